@@ -1,0 +1,1 @@
+"""The aggregator's hub: it quotes, plans, broadcasts and settles."""

@@ -1,0 +1,38 @@
+"""The `thermal-flex` command."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from ..errors import ThermalFlexError
+
+# Command name to module. Each is imported on use, so that no command waits for another's libraries.
+COMMANDS = {
+    "learn": "learn",
+    "simulate": "simulate",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = import_module(f".{COMMANDS[cmd_name]}", __name__)
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except ThermalFlexError as err:
+            raise click.ClickException(str(err)) from err
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="thermal-flex")
+def main() -> None:
+    """Demand response from household fridges, freezers, water heaters and thermostats."""

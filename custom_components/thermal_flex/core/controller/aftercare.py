@@ -1,0 +1,49 @@
+"""After a pause: did the appliance really come back?"""
+
+from dataclasses import dataclass
+
+from ..model import HOUR_S
+from .hold import Hold
+from .memory import Memory
+from .signals import Control, Observation, Problem, Step
+
+RESTART_GRACE_S = 15 * 60.0
+WATCH_S = 6 * HOUR_S
+
+
+@dataclass(slots=True, kw_only=True)
+class Aftercare:
+    """A watch that only warns: switching on again could overrule a person at the plug."""
+
+    released_at: float
+    restart_by: float
+    times_restart: bool
+    restarted: bool = False
+    done: bool = False
+
+    @classmethod
+    def after(cls, hold: Hold, now: float, memory: Memory, *, times_restart: bool) -> "Aftercare":
+        """Begin to watch. A thermostat may wait for the part of the band that we left unused."""
+        unused_s = max(0.0, hold.started_at + hold.natural_s - now)
+        wait_s = 1.5 * unused_s + memory.restart_delay_s + RESTART_GRACE_S
+        return cls(released_at=now, restart_by=now + wait_s, times_restart=times_restart)
+
+    def advance(
+        self, now: float, seen: Observation, in_band: bool, memory: Memory, step: Step
+    ) -> None:
+        """Look again. `in_band` is true when a thermometer shows that it need not run yet."""
+        if seen.control is Control.TAKEN:
+            self.done = True
+            return
+        if seen.running and not self.restarted:
+            self.restarted = True
+            if self.times_restart and seen.since is not None:
+                memory.restarted(max(0.0, seen.since - self.released_at))
+                step.save = True
+        if seen.control is Control.OFF:
+            step.problems.add(Problem.SWITCHED_OFF)
+        elif not self.restarted:
+            if step.due(self.restart_by, now) and not in_band:
+                step.problems.add(Problem.NOT_RESTARTED)
+        elif seen.control is Control.NORMAL:
+            self.done = step.due(self.released_at + WATCH_S, now)

@@ -1,0 +1,326 @@
+"""Observations and time in; commands and the next wake-up out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from ..messages import Availability, Profile
+from ..model import HOUR_S, ApplianceModel, Direction, Flex, Pattern, Protections
+from ..rules import Once, PastHold, Slot
+from . import guards, snapshot
+from .aftercare import Aftercare
+from .hold import Hold
+from .memory import Memory
+from .signals import Command, Observation, Obstacle, Order, Reason, Settings, Status, Step
+from .situation import Situation, limit_for
+
+MAX_HOLDS_PER_EVENT = 4
+# Up to this much after its instant, a start or a release still counts as on time.
+LATE_S = 60.0
+TEST_PREFIX = "test:"
+
+
+class Controller:
+    """Decides when one appliance is held and released.
+
+    Every method but `step` only records a wish or answers a question: call `step` afterwards,
+    whenever the observation changes, and at `Step.wake_at`.
+    """
+
+    def __init__(self, settings: Settings, model: ApplianceModel | None = None) -> None:
+        self.settings = settings
+        self.model = model
+        self._memory = Memory()
+        self._orders: dict[str, Order] = {}
+        self._earlier: dict[str, list[PastHold]] = {}
+        self._hold: Hold | None = None
+        self._aftercare: Aftercare | None = None
+        self._stopped = False
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return what must survive a restart, as plain JSON data."""
+        return snapshot.dump(self._memory, self._hold, self._aftercare)
+
+    def restore(self, data: Mapping[str, Any], now: float) -> None:
+        """Take up a snapshot, before the first step. Any hold in it is released."""
+        self._memory, self._hold, self._aftercare = snapshot.load(data, now)
+
+    def schedule(self, order: Order) -> None:
+        """Take part in an event, unless our part in it is already over."""
+        if order.event_id in self._orders or order.event_id not in self._memory.served:
+            self._orders[order.event_id] = order
+
+    def cancel(self, event_id: str, now: float) -> None:
+        """Drop an event, and end its hold once the compressor has had its rest."""
+        self._drop(event_id)
+        if self._hold is not None and self._hold.event_id == event_id:
+            self._hold.end(Reason.CANCELLED, now)
+
+    def resume(self, now: float, reason: Reason = Reason.OWNER) -> None:
+        """Release at once, and take no further part in events that have begun."""
+        for order in list(self._orders.values()):
+            if order.start <= now:
+                self._drop(order.event_id)
+        if self._hold is not None:
+            self._hold.end(reason, now, at_once=True)
+            self._hold.hurry()
+
+    def shut_down(self, now: float) -> None:
+        """Release at once and start nothing more: we may not be here later."""
+        self._stopped = True
+        self.resume(now, Reason.SHUTDOWN)
+
+    def test_pause(self, now: float, seen: Observation, duration_s: float) -> Obstacle | None:
+        """Pause now for the owner, under every safety rule but the daily limit, or say why not."""
+        if (obstacle := self.obstacle(now, seen)) is None:
+            event_id, rule = f"{TEST_PREFIX}{now:.0f}", Once(duration_s)
+            self._orders[event_id] = Order(
+                event_id=event_id,
+                start=now,
+                duration_s=duration_s,
+                direction=Direction.REDUCE,
+                rule=rule,
+            )
+        return obstacle
+
+    @property
+    def owes_release(self) -> bool:
+        """Whether a change of ours may be in place. Keep what is needed to undo it until not."""
+        return self._hold is not None and not self._hold.observed_only
+
+    @property
+    def holding(self) -> bool:
+        """Whether a hold has begun and has not yet been seen released."""
+        return self._hold is not None and self._hold.back_at is None
+
+    @property
+    def protections(self) -> Protections:
+        """The owner's protections, with any wait after a power cut added to the shortest rest."""
+        protections, delay_s = self.settings.protections, self._restart_delay_s
+        if not delay_s:
+            return protections
+        return replace(protections, min_rest_s=protections.min_rest_s + delay_s)
+
+    def limit_c(self, direction: Direction) -> float | None:
+        """The temperature that a hold must not pass, where one is known."""
+        return None if self.model is None else limit_for(direction, self.model, self.settings)
+
+    def status(self, seen: Observation) -> Status:
+        """Say what the controller is doing."""
+        if self._hold is not None and self.holding:
+            return Status.PAUSED if self._hold.direction is Direction.REDUCE else Status.BOOSTING
+        if self._is_recovering(seen):
+            return Status.RECOVERING
+        return Status.SCHEDULED if self._orders else Status.READY
+
+    def obstacle(
+        self, now: float, seen: Observation, direction: Direction = Direction.REDUCE
+    ) -> Obstacle | None:
+        """Say why a new event could not hold the appliance now, the daily limit aside."""
+        if (at := self._situation(now, seen, direction)) is None:
+            return Obstacle.NO_MODEL
+        return self._obstacle(at, first=True)
+
+    def allowance_s(self, now: float, seen: Observation) -> float:
+        """How long the appliance could pause now."""
+        at = self._situation(now, seen, Direction.REDUCE)
+        return 0.0 if at is None or self._obstacle(at, first=True) else at.allowance()[0]
+
+    def profile(
+        self, appliance_id: str, *, quiet: tuple[int, int] | None = None, not_before: float = 0.0
+    ) -> Profile | None:
+        """Return what to offer the hub, or None if the appliance would not act."""
+        model, settings = self.model, self.settings
+        free_at = self._memory.free_at(settings.events_per_day)
+        if model is None or not settings.enabled or free_at == inf:
+            return None
+        reserve_s, limit_c = 0.0, self.limit_c(Direction.REDUCE)
+        edge_c = limit_for(Direction.REDUCE, model, replace(settings, widen_band=False))
+        if limit_c is not None and edge_c is not None and model.v_per_h:
+            reserve_s = HOUR_S * abs(limit_c - edge_c) / model.v_per_h
+        return Profile(
+            id=appliance_id,
+            kind=model.kind,
+            pattern=model.pattern,
+            on_s=model.on_s,
+            off_s=model.off_s,
+            power_w=model.flexible_w,
+            on_spread=model.on_spread,
+            off_spread=model.off_spread,
+            margin=self._margin(model),
+            protections=self.protections,
+            directions=settings.directions,
+            availability=Availability(
+                not_before=max(not_before, free_at),
+                quiet=quiet,
+                events_per_day=settings.events_per_day,
+            ),
+            hourly_duty=model.hourly_duty,
+            reserve_s=reserve_s,
+        )
+
+    def step(self, now: float, seen: Observation) -> Step:
+        """Decide what to do now."""
+        step = Step()
+        self._memory.observe(now, seen)
+        if self._hold is not None:
+            self._advance(self._hold, now, seen, step)
+        if self._aftercare is not None and not self.holding:
+            self._watch(self._aftercare, now, seen, step)
+        for order in list(self._orders.values()):
+            if step.due(order.end + order.rule.tail_s, now):
+                self._drop(order.event_id)
+            elif not self.holding:
+                self._consider(order, now, seen, step)
+        return step
+
+    @property
+    def _restart_delay_s(self) -> float:
+        return self._memory.restart_delay_s if self.settings.cuts_power else 0.0
+
+    def _margin(self, model: ApplianceModel) -> float:
+        return model.margin if self.settings.margin is None else self.settings.margin
+
+    def _situation(self, now: float, seen: Observation, direction: Direction) -> Situation | None:
+        if (model := self.model) is None:
+            return None
+        flex = Flex.of(
+            direction,
+            on_s=model.on_s,
+            off_s=model.off_s,
+            margin=self._margin(model),
+            protections=self.protections,
+            pattern=model.pattern,
+        )
+        return Situation(now, seen, self.settings, model, direction, flex)
+
+    def _drop(self, event_id: str) -> None:
+        self._orders.pop(event_id, None)
+        self._earlier.pop(event_id, None)
+
+    def _is_recovering(self, seen: Observation) -> bool:
+        """The first phase after a release makes up for the hold, and is not a usual one."""
+        released_at = self._memory.released_at
+        if released_at == -inf:
+            return False
+        return seen.previous_since is None or seen.previous_since < released_at
+
+    def _obstacle(self, at: Situation, *, first: bool) -> Obstacle | None:
+        if self._stopped or not self.settings.enabled:
+            return Obstacle.DISABLED
+        if self._hold is not None and (self.holding or not self._hold.shown):
+            return Obstacle.BUSY
+        if first and self._is_recovering(at.seen):
+            return Obstacle.RECOVERING
+        if at.seen.since is not None and at.seen.since < self._memory.released_at:
+            return Obstacle.RECOVERING
+        return next((why for guard, why in guards.START_GUARDS if guard(at, self._memory)), None)
+
+    def _consider(self, order: Order, now: float, seen: Observation, step: Step) -> None:
+        at = self._situation(now, seen, order.direction)
+        if at is None or not at.in_phase or seen.since is None:
+            return
+        earlier = self._earlier.get(order.event_id, [])
+        slot = order.rule.slot(at.flex, seen.since - order.start, earlier)
+        if slot is None or len(earlier) >= MAX_HOLDS_PER_EVENT:
+            return
+        due_at = order.start + max(0.0, slot.at_s)
+        wait_s = at.flex.earliest_s if at.flex.pattern is Pattern.CYCLE else at.flex.min_phase_s
+        if not step.due(max(due_at, seen.since + wait_s), now):
+            return
+        too_late = now > max(order.end, due_at + LATE_S) or (
+            slot.until_s is not None and now >= order.start + slot.until_s
+        )
+        counts = not earlier and not order.event_id.startswith(TEST_PREFIX)
+        if too_late or (counts and now < self._memory.free_at(self.settings.events_per_day)):
+            return
+        if self._obstacle(at, first=not earlier) is None:
+            if counts:
+                self._memory.serve(order.event_id, now)
+            self._begin(order, slot, at, seen.since, step)
+
+    def _begin(self, order: Order, slot: Slot, at: Situation, since: float, step: Step) -> None:
+        length_s, reason = at.allowance()
+        if slot.until_s is not None and order.start + slot.until_s < at.now + length_s:
+            length_s = max(order.start + slot.until_s - at.now, at.flex.min_hold_s)
+            reason = Reason.PLANNED_END
+        delay_s = self._restart_delay_s
+        self._hold = Hold(
+            event_id=order.event_id,
+            direction=order.direction,
+            phase_start=since,
+            started_at=at.now,
+            until=at.now + length_s - delay_s,
+            reason=reason,
+            min_hold_s=at.flex.min_hold_s - delay_s,
+            natural_s=at.natural_s,
+            observed_only=self.settings.observe_only,
+        )
+        self._aftercare = None
+        step.problems.clear()
+        step.save = True
+        if not self.settings.observe_only:
+            step.command = Command.PAUSE if order.direction is Direction.REDUCE else Command.BOOST
+        self._advance(self._hold, at.now, at.seen, step)
+
+    def _advance(self, hold: Hold, now: float, seen: Observation, step: Step) -> None:
+        was_holding = self.holding
+        if not self.settings.enabled or self.settings.observe_only > hold.observed_only:
+            hold.end(Reason.OWNER, now, at_once=True)
+        if not hold.ending:
+            self._guard(hold, now, seen, step)
+        hold.advance(now, seen, self.settings, step)
+        if hold.done:
+            self._hold, step.save = None, True
+        if was_holding and not self.holding:
+            self._finish(hold, now)
+
+    def _guard(self, hold: Hold, now: float, seen: Observation, step: Step) -> None:
+        if (at := self._situation(now, seen, hold.direction)) is None:
+            hold.end(Reason.IN_DOUBT, now)
+            return
+        for guard, reason in guards.END_GUARDS:
+            if guard(at, self._memory):
+                hold.end(reason, now)
+        # The owner may have shortened the longest pause since it began.
+        longest_until = hold.started_at + at.flex.max_hold_s - self._restart_delay_s
+        if longest_until < hold.until:
+            hold.until, hold.reason = longest_until, Reason.LONGEST_PAUSE
+        if at.stale_at < hold.until:
+            step.due(at.stale_at, now)
+
+    def _finish(self, hold: Hold, now: float) -> None:
+        """Take stock of a hold that has been seen released, or was taken out of our hands."""
+        order = self._orders.get(hold.event_id)
+        if order is None or hold.observed_only or hold.reason not in _EXPECTED_ENDS:
+            self._drop(hold.event_id)
+        else:
+            times = (hold.phase_start, hold.started_at, now)
+            past = PastHold(*(time - order.start for time in times))
+            self._earlier.setdefault(hold.event_id, []).append(past)
+        if hold.observed_only:
+            return
+        self._memory.released_at = now if hold.released_at is None else hold.released_at
+        if hold.restored or now > hold.started_at + hold.natural_s + LATE_S:
+            # It may be past its limit, so its next run does not begin at the band's edge.
+            self._memory.disturbed_at = now
+        if hold.direction is Direction.REDUCE and hold.back_at is not None:
+            timed = self.settings.cuts_power and self.settings.senses_running and hold.followed
+            self._aftercare = Aftercare.after(hold, now, self._memory, times_restart=timed)
+
+    def _watch(self, aftercare: Aftercare, now: float, seen: Observation, step: Step) -> None:
+        at = self._situation(now, seen, Direction.REDUCE)
+        in_band = at is not None and (at.headroom_c or 0.0) > 0 and not step.due(at.stale_at, now)
+        aftercare.advance(now, seen, in_band, self._memory, step)
+        if aftercare.done:
+            self._aftercare, step.save = None, True
+
+
+# After any other end, the appliance takes no further part in the event.
+_EXPECTED_ENDS = (
+    Reason.MODELLED_LIMIT,
+    Reason.MEASURED_LIMIT,
+    Reason.LONGEST_PAUSE,
+    Reason.PLANNED_END,
+)

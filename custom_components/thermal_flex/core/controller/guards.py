@@ -1,0 +1,87 @@
+"""The safety rules that keep a hold from starting, and those that end one early."""
+
+from collections.abc import Callable
+
+from ..model import Direction, Pattern
+from .memory import Memory
+from .signals import TICK_S, Control, Obstacle, Reason
+from .situation import Situation
+
+
+def _out_of_service(at: Situation, memory: Memory) -> bool:
+    return at.seen.control is not Control.NORMAL
+
+
+def _protected_cycle(at: Situation, memory: Memory) -> bool:
+    return at.seen.protected
+
+
+def _unsupported(at: Situation, memory: Memory) -> bool:
+    return at.direction not in at.settings.directions
+
+
+def _wrong_phase(at: Situation, memory: Memory) -> bool:
+    return at.seen.running is not None and not at.in_phase
+
+
+def _unknown_position(at: Situation, memory: Memory) -> bool:
+    """A phase tells the temperature only if it began at the band's edge and is going as usual."""
+    seen, model = at.seen, at.model
+    if seen.running is None or seen.since is None:
+        return True
+    if at.flex.pattern is Pattern.DRAWS:
+        return False
+    if seen.previous_since is None or seen.previous_since < memory.disturbed_at:
+        return True
+    spreads = (model.on_spread, model.off_spread)
+    spread, other_spread = spreads if at.direction is Direction.REDUCE else spreads[::-1]
+    return at.position_s > at.flex.phase_s * (
+        1.1 + 3 * spread
+    ) or seen.since - seen.previous_since > at.flex.other_s * (1.5 + 3 * other_spread)
+
+
+def _stale_sensor(at: Situation, memory: Memory) -> bool:
+    return at.now + TICK_S >= at.stale_at
+
+
+def _at_limit(at: Situation, memory: Memory) -> bool:
+    headroom_c = at.headroom_c
+    return headroom_c is not None and headroom_c <= 0
+
+
+def _too_early(at: Situation, memory: Memory) -> bool:
+    return at.position_s + TICK_S < at.flex.min_phase_s
+
+
+def _too_short(at: Situation, memory: Memory) -> bool:
+    """A hold cannot be taken back during the compressor's rest, so it must fit before the limit."""
+    length_s, measured_s = at.allowance()[0], at.measured_s
+    if measured_s is not None:
+        length_s = min(length_s, measured_s)
+    return length_s <= 0 or length_s + at.flex.gain * TICK_S < at.flex.min_hold_s
+
+
+def _blind(at: Situation, memory: Memory) -> bool:
+    return at.seen.running is None or at.seen.control is Control.UNAVAILABLE
+
+
+Guard = Callable[[Situation, Memory], bool]
+
+START_GUARDS: list[tuple[Guard, Obstacle]] = [
+    (_unsupported, Obstacle.UNSUPPORTED),
+    (_out_of_service, Obstacle.OUT_OF_SERVICE),
+    (_protected_cycle, Obstacle.PROTECTED_CYCLE),
+    (_wrong_phase, Obstacle.WRONG_PHASE),
+    (_unknown_position, Obstacle.UNKNOWN_POSITION),
+    (_stale_sensor, Obstacle.STALE_SENSOR),
+    (_at_limit, Obstacle.AT_LIMIT),
+    (_too_early, Obstacle.TOO_EARLY),
+    (_too_short, Obstacle.TOO_SHORT),
+]
+
+END_GUARDS: list[tuple[Guard, Reason]] = [
+    (_at_limit, Reason.MEASURED_LIMIT),
+    (_protected_cycle, Reason.PROTECTED_CYCLE),
+    (_stale_sensor, Reason.IN_DOUBT),
+    (_blind, Reason.IN_DOUBT),
+]

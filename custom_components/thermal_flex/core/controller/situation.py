@@ -1,0 +1,90 @@
+"""How far an appliance is from its limits."""
+
+from dataclasses import dataclass
+from math import inf
+
+from ..model import HOUR_S, ApplianceModel, Direction, Flex, Kind, Pattern
+from .signals import Observation, Reason, Settings
+
+MIN_SILENCE_S = 15 * 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    """One appliance, at one moment, seen from one direction."""
+
+    now: float
+    seen: Observation
+    settings: Settings
+    model: ApplianceModel
+    direction: Direction
+    flex: Flex
+
+    @property
+    def in_phase(self) -> bool:
+        """Whether it is in the phase that this direction interrupts."""
+        return self.seen.running is (self.direction is Direction.REDUCE)
+
+    @property
+    def position_s(self) -> float:
+        """How long it has been in its phase: y."""
+        return 0.0 if self.seen.since is None else self.now - self.seen.since
+
+    @property
+    def stale_at(self) -> float:
+        """When the thermometer's silence stops meaning "no change"."""
+        if not self.settings.has_thermometer:
+            return inf
+        if self.seen.temperature_c is None or self.seen.temperature_at is None:
+            return -inf
+        usual_s = self.model.temperature_silence_s or HOUR_S
+        return self.seen.temperature_at + max(MIN_SILENCE_S, 1.5 * usual_s)
+
+    @property
+    def headroom_c(self) -> float | None:
+        """The measured degrees left before the limit, where both are known."""
+        limit_c = limit_for(self.direction, self.model, self.settings)
+        if limit_c is None or self.seen.temperature_c is None:
+            return None
+        rise_c = limit_c - self.seen.temperature_c
+        return rise_c if _warms(self.direction, self.model) else -rise_c
+
+    @property
+    def measured_s(self) -> float | None:
+        """How long that headroom lasts at the learned speed."""
+        drifting = self.direction is Direction.REDUCE
+        per_h = self.model.w_per_h if drifting else self.model.v_per_h
+        headroom_c = self.headroom_c
+        return None if headroom_c is None or not per_h else HOUR_S * headroom_c / per_h
+
+    @property
+    def natural_s(self) -> float:
+        """The modelled time to the limit, were a hold to begin now."""
+        flex = self.flex
+        if flex.pattern is Pattern.DRAWS:
+            # Draws, not the clock, set a tank's temperature: only a thermometer can place it.
+            return self.measured_s or 0.0
+        return flex.other_s * min(self.position_s / flex.phase_s, 1.0)
+
+    def allowance(self) -> tuple[float, Reason]:
+        """How long a hold that begins now may last, and what ends it."""
+        flex = self.flex
+        modelled_s = flex.margin * self.natural_s
+        if flex.max_hold_s < modelled_s:
+            return flex.max_hold_s, Reason.LONGEST_PAUSE
+        return modelled_s, Reason.MODELLED_LIMIT
+
+
+def limit_for(direction: Direction, model: ApplianceModel, settings: Settings) -> float | None:
+    """The temperature at which a hold ends: the learned band's edge or the owner's limit."""
+    warms = _warms(direction, model)
+    learned, chosen = (model.t_max, settings.high_c) if warms else (model.t_min, settings.low_c)
+    if chosen is None or learned is None:
+        return learned if chosen is None else chosen
+    if settings.widen_band:
+        return chosen
+    return min(learned, chosen) if warms else max(learned, chosen)
+
+
+def _warms(direction: Direction, model: ApplianceModel) -> bool:
+    return (model.kind is Kind.COOLING) == (direction is Direction.REDUCE)

@@ -1,0 +1,77 @@
+"""What a controller keeps on disk."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+from ..model import Direction
+from .aftercare import Aftercare
+from .hold import Hold
+from .memory import Memory
+from .signals import Reason
+
+VERSION = 1
+
+
+def dump(memory: Memory, hold: Hold | None, aftercare: Aftercare | None) -> dict[str, Any]:
+    """Return plain JSON data."""
+    data: dict[str, Any] = {
+        "version": VERSION,
+        "served": dict(memory.served),
+        "restart_delays_s": list(memory.restart_delays_s),
+        "disturbed_at": None if memory.disturbed_at == -inf else memory.disturbed_at,
+        "released_at": None if memory.released_at == -inf else memory.released_at,
+    }
+    if hold is not None and not hold.observed_only:
+        data["hold"] = {
+            "event_id": hold.event_id,
+            "direction": hold.direction.value,
+            "started_at": hold.started_at,
+            "natural_s": hold.natural_s,
+            "settled_at": hold.settled_at,
+        }
+    if aftercare is not None:
+        data["aftercare"] = {
+            "released_at": aftercare.released_at,
+            "wait_s": aftercare.restart_by - aftercare.released_at,
+            "restarted": aftercare.restarted,
+        }
+    return data
+
+
+def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Aftercare | None]:
+    """Read a snapshot. A hold in it falls due at once: nobody knows how long we were away."""
+
+    def past(when: float | None) -> float:
+        # The clock may have been set back since.
+        return -inf if when is None else min(when, now)
+
+    memory = Memory(
+        served={event_id: past(at) for event_id, at in data["served"].items()},
+        restart_delays_s=list(data["restart_delays_s"]),
+        disturbed_at=past(data["disturbed_at"]),
+        released_at=past(data["released_at"]),
+    )
+    hold = aftercare = None
+    if (saved := data.get("hold")) and (saved["settled_at"] is None or now < saved["settled_at"]):
+        hold = Hold(
+            event_id=saved["event_id"],
+            direction=Direction(saved["direction"]),
+            phase_start=past(saved["started_at"]),
+            started_at=past(saved["started_at"]),
+            until=now,
+            reason=Reason.RESTART,
+            min_hold_s=0.0,
+            natural_s=saved["natural_s"],
+            ending=True,
+            restored=True,
+            announced_end=saved["settled_at"] is not None,
+        )
+    if saved := data.get("aftercare"):
+        aftercare = Aftercare(
+            released_at=past(saved["released_at"]),
+            restart_by=past(saved["released_at"]) + saved["wait_s"],
+            times_restart=False,
+            restarted=saved["restarted"],
+        )
+    return memory, hold, aftercare

@@ -145,7 +145,7 @@ def _at(date: Date, clock: re.Match[str]) -> datetime:
         offset = timedelta(hours=int(zone_hours), minutes=int(zone_minutes or 0))
         zone = timezone(-offset if sign == "-" else offset)
     microseconds = int((fraction or "").ljust(6, "0")[:6])
-    return datetime(*date, hours, int(minute), int(second or 0), microseconds, zone)
+    return datetime(*date, hours, int(minute), int(second or 0), microseconds, tzinfo=zone)
 
 
 def _from_number(text: str) -> datetime | None:

@@ -1,0 +1,169 @@
+"""From a timeline to the figures that describe the appliance."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+
+from ..model import DAY_S, HOUR_S, Kind, Pattern
+from .logs import pieces
+from .phases import Phase, cycles, disturb, lengths, recent, since_last_change
+from .records import Records
+from .response import fit_response
+from .robust import median, quantile, spread, weighted_quantile
+from .tank import HOT_C, Tank, hourly_duty, study_tank
+from .timeline import Source, Timeline, build_timeline, certain_kind, presumed_kind
+from .verdict import Category, Findings, Hints
+
+# A week evens out weekdays and weekends. A tank runs only once or twice a day, so it needs more.
+_CYCLE_WINDOW_S = 7 * DAY_S
+_DRAWS_WINDOW_S = 21 * DAY_S
+_CLOCKLIKE_SPREAD = 0.3
+LONGEST_REST_S = 8 * HOUR_S
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Analysis:
+    """One reading of the logs."""
+
+    now: float
+    timeline: Timeline
+    used: list[Phase]
+    """The phases that the findings rest on."""
+    known: Findings
+    tank: Tank | None = None
+    usual_setpoint_c: float | None = None
+
+    @property
+    def cycles(self) -> int:
+        """How many whole cycles the findings rest on."""
+        runs = len(lengths(self.used, running=True))
+        return min(runs, len(self.used) - runs + 1)
+
+
+def analyse(records: Records, hints: Hints, now: float) -> Analysis:
+    """Work out all that the logs can tell."""
+    line = build_timeline(records, hints, now)
+    curve = line.curve
+    used = recent(line.phases, _CYCLE_WINDOW_S)
+    used = since_last_change(used) if used else used
+
+    kind = certain_kind(hints, curve)
+    if line.source is Source.TEMPERATURE:
+        kind = presumed_kind(hints, curve)
+    response = fit_response(curve, cycles(used), kind)
+    if line.source is not Source.TEMPERATURE:
+        kind = response.kind if response else presumed_kind(hints, curve)
+
+    tank = None
+    pattern = Pattern.CYCLE if used else None
+    if kind is Kind.HEATING and _holds_water(hints, line):
+        tank = study_tank(curve, recent(line.phases, _DRAWS_WINDOW_S))
+        if tank:
+            line.phases = disturb(line.phases, tank.hygiene, rest_too=True)
+            usable = set(recent(line.phases, _DRAWS_WINDOW_S))
+            used = [phase for phase in used if phase in usable]
+        if used and _follows_draws(tank, used):
+            pattern, used = Pattern.DRAWS, recent(line.phases, _DRAWS_WINDOW_S)
+
+    known = replace(
+        _timing(used),
+        kind=kind,
+        pattern=pattern,
+        threshold_w=line.threshold_w,
+        temperature_silence_s=records.thermometer.silence_s,
+    )
+    known = _with_power(known, line, used, hints)
+    if pattern is Pattern.DRAWS:
+        duty = hourly_duty(line.phases, now - _DRAWS_WINDOW_S, records.interventions(now))
+        known = _with_tank(replace(known, hourly_duty=duty), tank, records, used)
+    else:
+        known = _with_band(known, line, records, used)
+        if response and kind and known.on_s and known.off_s:
+            swing = response.swing_c * HOUR_S
+            known = replace(known, v_per_h=swing / known.on_s, w_per_h=swing / known.off_s)
+    if line.source is Source.TEMPERATURE and kind is None:
+        known = replace(known, on_s=None, off_s=None, on_spread=None, off_spread=None)
+
+    usual_setpoint_c = weighted_quantile(
+        (piece.value, piece.end - max(piece.start, now - _CYCLE_WINDOW_S))
+        for piece in pieces(records.setpoint.steps(), now)
+        if piece.value is not None and piece.end > now - _CYCLE_WINDOW_S
+    )
+    return Analysis(
+        now=now, timeline=line, used=used, known=known, tank=tank, usual_setpoint_c=usual_setpoint_c
+    )
+
+
+def _holds_water(hints: Hints, line: Timeline) -> bool:
+    values = line.curve.values
+    hot = bool(values) and quantile(values, 0.75) >= HOT_C
+    return hot or hints.category is Category.WATER_HEATER
+
+
+def _follows_draws(tank: Tank | None, used: list[Phase]) -> bool:
+    rests = lengths(used, running=False)
+    # Without a thermometer a draw cannot be seen, so no regularity makes a pause safe.
+    if tank is None or tank.draws_seen or not rests:
+        return True
+    return spread(rests) > _CLOCKLIKE_SPREAD or median(rests) > LONGEST_REST_S
+
+
+def _timing(used: list[Phase]) -> Findings:
+    runs, rests = lengths(used, running=True), lengths(used, running=False)
+    return Findings(
+        on_s=median(runs) if runs else None,
+        off_s=median(rests) if rests else None,
+        on_spread=spread(runs) if len(runs) > 1 else None,
+        off_spread=spread(rests) if len(rests) > 1 else None,
+    )
+
+
+def _with_power(known: Findings, line: Timeline, used: list[Phase], hints: Hints) -> Findings:
+    # Before the first whole phase, the parts seen so far still show the levels.
+    runs = [p for p in used if p.running] or [p for p in line.phases if p.running]
+    rests = [p for p in used if p.running is False] or [
+        p for p in line.phases if p.running is False
+    ]
+    power_w, standby_w = line.power.level(runs), line.power.level(rests)
+    if power_w is None or power_w <= 1.2 * (standby_w or 0.0) + 1:
+        if line.source is Source.POWER:
+            return replace(known, power_w=hints.stated_w, standby_w=standby_w)
+        return replace(known, power_w=hints.stated_w)
+    return replace(known, power_w=power_w, standby_w=standby_w)
+
+
+def _setpoint_shifts(records: Records, times: list[float]) -> list[float]:
+    """Return how far the setpoint has moved since each time: the band has moved with it."""
+    steps = [(s.time, s.value) for s in records.setpoint.steps() if s.value is not None]
+    if not steps:
+        return [0.0] * len(times)
+    starts = [time for time, _ in steps]
+    return [steps[-1][1] - steps[max(0, bisect_right(starts, time) - 1)][1] for time in times]
+
+
+def _with_band(known: Findings, line: Timeline, records: Records, used: list[Phase]) -> Findings:
+    """Add the band as the sensor shows it, since that is what the guard compares readings with."""
+    spans = [(run.start, rest.end) for run, rest in cycles(used)]
+    spans = [span for span in spans if line.curve.covers(*span)]
+    if not spans:
+        return known
+    shifts = _setpoint_shifts(records, [start for start, _ in spans])
+    bands = [line.curve.extremes(*span) for span in spans]
+    t_min, t_max = (
+        median(band[side] + shift for band, shift in zip(bands, shifts, strict=True))
+        for side in (0, 1)
+    )
+    # A thermometer that never moves is stuck or somewhere else, and cannot guard a limit.
+    return replace(known, t_min=t_min, t_max=t_max) if t_max > t_min else known
+
+
+def _with_tank(known: Findings, tank: Tank | None, records: Records, used: list[Phase]) -> Findings:
+    if tank is None:
+        return known
+    shift = median(_setpoint_shifts(records, [phase.start for phase in used]) or [0.0])
+    return replace(
+        known,
+        v_per_h=tank.heating_per_h,
+        w_per_h=tank.standing_loss_per_h,
+        t_min=tank.cut_in_c + shift,
+        t_max=tank.top_c + shift,
+    )

@@ -1,0 +1,147 @@
+"""From the figures to a verdict: is this appliance predictable enough to pause?"""
+
+from dataclasses import replace
+
+from ..model import DAY_S, HOUR_S, ApplianceModel, Kind, Pattern
+from .analysis import LONGEST_REST_S, Analysis
+from .phases import lengths
+from .robust import median, weighted_quantile
+from .timeline import Source
+from .verdict import Category, Hints, Reason, Verdict
+
+# What must have been seen: (whole cycles, seconds).
+_NEEDED = {Pattern.CYCLE: (6, 6 * HOUR_S), Pattern.DRAWS: (5, 3 * DAY_S)}
+_CYCLES_TO_CONDEMN = 12
+_SHORTEST_PHASE_S = 90.0
+_WIDEST_SPREAD = 0.5
+_LEAST_TIME_CYCLING = 0.25
+_ENDLESS_RUN_S = DAY_S
+_ENDLESS_REST_S = {Pattern.CYCLE: 2 * DAY_S, Pattern.DRAWS: 4 * DAY_S}
+_LARGEST_STANDBY_W = 25.0
+# Turning points time a run less exactly than a meter does.
+_LEAST_SPREAD_FROM_TEMPERATURE = 0.15
+_LATEST_CYCLES = 8
+
+
+def judge(analysis: Analysis, hints: Hints) -> Verdict:
+    """Give the verdict on an analysis."""
+    known, used = analysis.known, analysis.used
+    needed_cycles, needed_s = _NEEDED[known.pattern or Pattern.CYCLE]
+    watched_s = used[-1].end - used[0].start if used else 0.0
+    progress = min(1.0, analysis.cycles / needed_cycles, watched_s / needed_s)
+
+    reason = _not_cycling(analysis) or _missing_input(analysis, hints)
+    if reason is None and known.pattern is Pattern.DRAWS:
+        if progress < 1 or known.hourly_duty is None or known.off_s is None:
+            reason = Reason.TOO_FEW_DAYS
+        elif None in (known.t_min, known.v_per_h, known.w_per_h):
+            reason = Reason.NEEDS_THERMOMETER
+    elif reason is None:
+        reason = Reason.TOO_FEW_CYCLES if progress < 1 else _unfit_cycle(analysis, hints)
+    if reason is None:
+        model = _model(analysis)
+        return Verdict(
+            reason=Reason.READY, progress=1.0, cycles=analysis.cycles, known=known, model=model
+        )
+    if reason is Reason.NEVER_STOPS and analysis.timeline.source is Source.POWER and not used:
+        known = replace(known, power_w=_usual_draw_w(analysis), standby_w=None)
+    return Verdict(reason=reason, progress=min(progress, 0.99), cycles=analysis.cycles, known=known)
+
+
+def _usual_draw_w(analysis: Analysis) -> float:
+    power = analysis.timeline.power
+    return weighted_quantile(power.during(0.0, analysis.now)) or 0.0
+
+
+def _not_cycling(analysis: Analysis) -> Reason | None:
+    line, known = analysis.timeline, analysis.known
+    seen = [phase for phase in line.phases if phase.running is not None]
+    if not seen:
+        started = line.curve.times if line.source is Source.TEMPERATURE else None
+        return Reason.TOO_FEW_CYCLES if started else Reason.NO_DATA
+    if line.threshold_w and line.power.follows_programme(line.threshold_w):
+        return Reason.NOT_THERMOSTATIC
+
+    # How long it has been as it is now, not counting outages.
+    running, unchanged_s = seen[-1].running, 0.0
+    for phase in reversed(seen):
+        if phase.running is not running:
+            break
+        unchanged_s += phase.seconds
+    if line.source is Source.POWER and not line.threshold_w:
+        running = _usual_draw_w(analysis) > _LARGEST_STANDBY_W
+    if running and unchanged_s >= _ENDLESS_RUN_S and line.source is not Source.TEMPERATURE:
+        return Reason.NEVER_STOPS
+    if unchanged_s >= _ENDLESS_REST_S[known.pattern or Pattern.CYCLE]:
+        return Reason.IDLE
+
+    # A compressor that never stops can still show a level above its own: a lamp, or a defrost.
+    seen_s = sum(phase.seconds for phase in seen)
+    if known.power_w and known.standby_w and known.kind is not Kind.HEATING:
+        duty = sum(lengths(seen, running=True)) / seen_s
+        cycled_w = duty * (known.power_w - known.standby_w)
+        if known.standby_w > max(_LARGEST_STANDBY_W, 3 * cycled_w):
+            return Reason.NEVER_STOPS if seen_s >= _ENDLESS_RUN_S else Reason.TOO_FEW_CYCLES
+    return None
+
+
+def _missing_input(analysis: Analysis, hints: Hints) -> Reason | None:
+    """Name what only the owner can supply, so that they do not wait for nothing."""
+    line, known = analysis.timeline, analysis.known
+    if known.power_w is None and not hints.has_power and not line.power.pieces:
+        return Reason.NO_POWER
+    if line.source is Source.TEMPERATURE and known.kind is None:
+        return Reason.UNKNOWN_KIND
+    if known.pattern is Pattern.DRAWS and not hints.has_temperature and not line.curve.times:
+        return Reason.NEEDS_THERMOMETER
+    return None
+
+
+def _unfit_cycle(analysis: Analysis, hints: Hints) -> Reason | None:
+    known, used = analysis.known, analysis.used
+    if known.on_s is None or known.off_s is None:
+        return Reason.TOO_FEW_CYCLES
+    if min(known.on_s, known.off_s) < _SHORTEST_PHASE_S:
+        return Reason.SHORT_CYCLES
+    if known.off_s > LONGEST_REST_S:
+        return Reason.RARE_RUNS
+    if max(known.on_spread or 0.0, known.off_spread or 0.0) > _WIDEST_SPREAD:
+        settled = analysis.cycles >= _CYCLES_TO_CONDEMN
+        return Reason.IRREGULAR if settled else Reason.TOO_FEW_CYCLES
+    # An oven or an iron cycles neatly too, but only while someone uses it. So may a room.
+    if hints.category is not Category.ROOM:
+        usual = {True: known.on_s, False: known.off_s}
+        ordinary_s = sum(p.seconds for p in used if p.seconds < 3 * usual[bool(p.running)])
+        if ordinary_s < _LEAST_TIME_CYCLING * sum(phase.seconds for phase in used):
+            return Reason.IRREGULAR
+    return None if known.power_w else Reason.NO_POWER
+
+
+def _model(analysis: Analysis) -> ApplianceModel:
+    known = analysis.known
+    assert known.on_s and known.off_s and known.power_w  # noqa: PT018
+    # A few cycles understate the spread, and the latest may be leaving the median behind: longer
+    # runs and shorter rests both mean that a pause is safe for less time.
+    few = 1 + 2 / analysis.cycles
+    least = _LEAST_SPREAD_FROM_TEMPERATURE * (analysis.timeline.source is Source.TEMPERATURE)
+    latest_on_s = median(lengths(analysis.used, running=True)[-_LATEST_CYCLES:])
+    latest_off_s = median(lengths(analysis.used, running=False)[-_LATEST_CYCLES:])
+    on_spread = max(least, few * (known.on_spread or 0.0), 1 - known.on_s / latest_on_s)
+    off_spread = max(least, few * (known.off_spread or 0.0), 1 - latest_off_s / known.off_s)
+    return ApplianceModel(
+        on_s=known.on_s,
+        off_s=known.off_s,
+        power_w=known.power_w,
+        standby_w=known.standby_w or 0.0,
+        on_spread=min(1.0, on_spread),
+        off_spread=min(1.0, off_spread),
+        # Without a thermometer nothing depends on the kind, and most such appliances are fridges.
+        kind=known.kind or Kind.COOLING,
+        pattern=known.pattern or Pattern.CYCLE,
+        v_per_h=known.v_per_h,
+        w_per_h=known.w_per_h,
+        t_min=known.t_min if known.kind else None,
+        t_max=known.t_max if known.kind else None,
+        temperature_silence_s=known.temperature_silence_s,
+        hourly_duty=known.hourly_duty,
+    )

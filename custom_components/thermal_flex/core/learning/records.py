@@ -1,0 +1,137 @@
+"""Everything that a learner remembers, and its stored form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from math import inf, isfinite
+from typing import Any
+
+from .logs import PowerLog, Step, StepLog, pieces
+from .phases import Span
+from .thermometer import Thermometer
+
+VERSION = 1
+
+_MAX_MARKS = 500
+_SETPOINT_NUDGE_C = 0.25
+
+
+def _marks() -> StepLog:
+    return StepLog(limit=_MAX_MARKS)
+
+
+@dataclass(slots=True)
+class Records:
+    """The logs of each source, and of what was done to the appliance."""
+
+    power: PowerLog = field(default_factory=PowerLog)
+    running: StepLog = field(default_factory=StepLog)
+    thermometer: Thermometer = field(default_factory=Thermometer)
+    setpoint: StepLog = field(default_factory=_marks)
+    held: StepLog = field(default_factory=_marks)
+    """0 while we hold it off, 1 while we hold it on, otherwise None."""
+    switched_off: StepLog = field(default_factory=_marks)
+    """1 while the owner has it off, otherwise None."""
+
+    @property
+    def _step_logs(self) -> dict[str, StepLog]:
+        names = ("power", "running", "setpoint", "held", "switched_off")
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def last_time(self) -> float:
+        """The time of the newest sample; minus infinity before the first."""
+        return max(self.thermometer.last_time, *(log.last_time for log in self._step_logs.values()))
+
+    @property
+    def changes(self) -> int:
+        """A count that grows with every entry in a log."""
+        return self.thermometer.changes + sum(log.changes for log in self._step_logs.values())
+
+    def interventions(self, now: float) -> list[Span]:
+        """Return the spans in which we or the owner overruled the thermostat."""
+        spans = []
+        for log in (self.held, self.switched_off):
+            spans += [(p.start, p.end) for p in pieces(log.steps(), now) if p.value is not None]
+        return spans
+
+    def setpoint_changes(self) -> list[Span]:
+        """Return the instants at which the setpoint moved by more than a nudge."""
+        known = [
+            (step.time, step.value) for step in self.setpoint.steps() if step.value is not None
+        ]
+        return [
+            (time, time)
+            for (_, before), (time, after) in pairwise(known)
+            if abs(after - before) >= _SETPOINT_NUDGE_C
+        ]
+
+    def dump(self) -> dict[str, Any]:
+        """Return the stored form."""
+        return {
+            "version": VERSION,
+            "last_time": self.last_time if self.last_time > -inf else None,
+            **{name: _pack(log.steps()) for name, log in self._step_logs.items()},
+            "temperature": _pack(self.thermometer.points()),
+            "temperature_resolution": self.thermometer.resolution_c,
+            "temperature_silences": _pack(list(self.thermometer.silences)),
+        }
+
+    @classmethod
+    def load(cls, stored: Mapping[str, Any]) -> "Records":
+        """Rebuild the logs from `dump`'s result, or raise ValueError."""
+        try:
+            if stored["version"] != VERSION:
+                raise ValueError(f"its version is {stored['version']!r}, not {VERSION}")
+            records = cls(
+                PowerLog(_unpack(stored["power"])),
+                StepLog(_unpack(stored["running"])),
+                Thermometer(
+                    _unpack(stored["temperature"]),
+                    _number(stored["temperature_resolution"]),
+                    _unpack(stored["temperature_silences"]),
+                ),
+                StepLog(_unpack(stored["setpoint"]), _MAX_MARKS),
+                StepLog(_unpack(stored["held"]), _MAX_MARKS),
+                StepLog(_unpack(stored["switched_off"]), _MAX_MARKS),
+            )
+            if stored["last_time"] is not None:
+                last_time = max(_number(stored["last_time"]), records.last_time)
+                records.power.add(last_time, records.power.value)
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as err:
+            raise ValueError(f"The stored learning cannot be read: {err!r}") from err
+        return records
+
+
+def _pack(steps: list[Step]) -> str:
+    """Write `milliseconds since the last step,value,jumps` for each step.
+
+    One string per log keeps the file small where JSON is written with a line for each number.
+    """
+    words, before = [], 0
+    for step in steps:
+        time = round(step.time * 1000)
+        value = "" if step.value is None else f"{step.value:.7g}"
+        words.append(f"{time - before},{value}" + (f",{step.jumps}" if step.jumps > 1 else ""))
+        before = time
+    return " ".join(words)
+
+
+def _unpack(text: str) -> list[Step]:
+    steps: list[Step] = []
+    time = 0
+    for word in text.split():
+        delta, value, *jumps = word.split(",")
+        if steps and int(delta) < 0:
+            raise ValueError("its times are out of order")
+        time += int(delta)
+        steps.append(
+            Step(time / 1000, _number(value) if value else None, int(jumps[0]) if jumps else 1)
+        )
+    return steps
+
+
+def _number(value: Any) -> float:
+    if not isfinite(number := float(value)):
+        raise ValueError(f"{value!r} is not finite")
+    return number

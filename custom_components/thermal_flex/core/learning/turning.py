@@ -1,0 +1,107 @@
+"""Runs and rests from temperature alone: each turning point is a start or a stop."""
+
+from bisect import bisect_left
+from itertools import pairwise
+from math import sqrt
+from statistics import StatisticsError, linear_regression
+
+from .phases import Phase, mark_whole
+from .robust import median
+from .thermometer import Curve
+
+_SMALLEST_TURN_C = 0.08
+_SHORTEST_CYCLE_S = 480.0
+
+
+def turning_points(values: list[float], turn_c: float) -> list[tuple[int, bool]]:
+    """Return (index, is a peak) for each extreme that the values then leave by `turn_c`."""
+    turns: list[tuple[int, bool]] = []
+    low = high = 0
+    rising: bool | None = None
+    for index, value in enumerate(values):
+        if value > values[high]:
+            high = index
+        if value < values[low]:
+            low = index
+        if rising is not False and value <= values[high] - turn_c:
+            turns.append((high, True))
+            rising, low = False, index
+        elif rising is not True and value >= values[low] + turn_c:
+            turns.append((low, False))
+            rising, high = True, index
+    # The first extreme may only be where the log begins.
+    return turns[1:]
+
+
+def find_turn_size(curve: Curve) -> float | None:
+    """Return how far the temperature must come back to count as a turn; None if it never swings.
+
+    Too little follows noise and too much misses cycles, so take what gives the most cycles that
+    are alike, favouring large ones.
+    """
+    best: tuple[float, float] | None = None
+    turn_c = _SMALLEST_TURN_C
+    while len(turns := turning_points(curve.values, turn_c)) >= 3:
+        periods = [
+            curve.times[b] - curve.times[a]
+            for (a, _), (b, _) in zip(turns, turns[2:], strict=False)
+        ]
+        period = median(periods)
+        swing = median(abs(curve.values[a] - curve.values[b]) for (a, _), (b, _) in pairwise(turns))
+        alike = sum(0.75 * period < other < 1.33 * period for other in periods)
+        if period >= _SHORTEST_CYCLE_S:
+            score = (alike * alike / len(periods) * swing * sqrt(period), turn_c)
+            best = max(best or score, score)
+        turn_c *= 1.5
+    if best is None:
+        return None
+    turns = turning_points(curve.values, best[1])
+    swing = median(abs(curve.values[a] - curve.values[b]) for (a, _), (b, _) in pairwise(turns))
+    return min(best[1], swing / 2)
+
+
+def phases_from_temperature(curve: Curve, turn_c: float, *, heats: bool, now: float) -> list[Phase]:
+    """Cut the curve at its turning points."""
+    turns = turning_points(curve.values, turn_c)
+    if not turns:
+        return []
+    bounds = [0, *(index for index, _ in turns), len(curve.times) - 1]
+    times = [_corner(curve, *bounds[at : at + 3]) for at in range(len(turns))]
+    peaks = [not turns[0][1], *(is_peak for _, is_peak in turns)]
+    edges = [curve.times[0], *times, max(now, times[-1])]
+    return mark_whole(
+        [
+            Phase(start, end, after_peak != heats if curve.covers(start, end) else None)
+            for (start, end), after_peak in zip(pairwise(edges), peaks, strict=True)
+            if end > start
+        ]
+    )
+
+
+def _corner(curve: Curve, before: int, turn: int, after: int) -> float:
+    """Return when the lines through the points on either side of a turn meet.
+
+    The extreme reading is a poor guide: rounding flattens it, and noise moves it towards the
+    slower side.
+    """
+    times, values = curve.times, curve.values
+    start, end = (times[before] + times[turn]) / 2, (times[turn] + times[after]) / 2
+    corner = times[turn]
+    if values[turn + 1] == values[turn]:
+        corner = (corner + times[turn + 1]) / 2
+    for _ in range(2):
+        split = bisect_left(times, corner)
+        left = slice(min(bisect_left(times, start), max(before, split - 2)), split)
+        right = slice(split, max(bisect_left(times, end), min(after + 1, split + 2)))
+        try:
+            a = linear_regression([time - corner for time in times[left]], values[left])
+            b = linear_regression([time - corner for time in times[right]], values[right])
+        except StatisticsError:
+            break
+        if a.slope * b.slope >= 0:
+            break
+        met = corner + (b.intercept - a.intercept) / (a.slope - b.slope)
+        if not start < met < end:
+            break
+        corner = met
+    return corner

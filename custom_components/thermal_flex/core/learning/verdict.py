@@ -1,0 +1,131 @@
+"""What the learner is told beforehand, and what it answers."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ..model import ApplianceModel, Kind, Pattern
+
+
+class Category(StrEnum):
+    """What the owner says the appliance is."""
+
+    FRIDGE = "fridge"
+    FREEZER = "freezer"
+    WATER_HEATER = "water_heater"
+    ROOM = "room"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Hints:
+    """What is known without measuring. A measurement outranks `category` and `stated_w`."""
+
+    kind: Kind | None = None
+    category: Category | None = None
+    stated_w: float | None = None
+    has_power: bool = False
+    has_running: bool = False
+    has_temperature: bool = False
+
+
+class Status(StrEnum):
+    """Whether the appliance can take part."""
+
+    READY = "ready"
+    LEARNING = "learning"
+    UNSUITABLE = "unsuitable"
+
+
+class Reason(StrEnum):
+    """Why the status is what it is. The values are stable, for translations and scripts."""
+
+    READY = "ready"
+    NO_DATA = "no_data"
+    TOO_FEW_CYCLES = "too_few_cycles"
+    TOO_FEW_DAYS = "too_few_days"
+    IDLE = "idle"
+    NEVER_STOPS = "never_stops"
+    SHORT_CYCLES = "short_cycles"
+    RARE_RUNS = "rare_runs"
+    IRREGULAR = "irregular"
+    NOT_THERMOSTATIC = "not_thermostatic"
+    NO_POWER = "no_power"
+    NEEDS_THERMOMETER = "needs_thermometer"
+    UNKNOWN_KIND = "unknown_kind"
+
+    @property
+    def status(self) -> Status:
+        """The status that goes with this reason."""
+        if self is Reason.READY:
+            return Status.READY
+        return Status.LEARNING if self in _TIME_WILL_TELL else Status.UNSUITABLE
+
+    @property
+    def message(self) -> str:
+        """The reason in English, for the owner."""
+        return _MESSAGES[self]
+
+
+_TIME_WILL_TELL = {Reason.NO_DATA, Reason.TOO_FEW_CYCLES, Reason.TOO_FEW_DAYS, Reason.IDLE}
+_MESSAGES = {
+    Reason.READY: "Its behaviour is known well enough to pause it safely.",
+    Reason.NO_DATA: "Its sensors have not reported anything usable yet.",
+    Reason.TOO_FEW_CYCLES: "It has not been seen through enough whole cycles yet.",
+    Reason.TOO_FEW_DAYS: "It runs after hot water is drawn, so its daily pattern takes a few days "
+    "to learn.",
+    Reason.IDLE: "It has not run lately. Learning goes on when it runs again.",
+    Reason.NEVER_STOPS: "It runs all the time and never cycles, so it has no reserve to draw on "
+    "during a pause.",
+    Reason.SHORT_CYCLES: "Its runs or rests are too short to fit a pause into.",
+    Reason.RARE_RUNS: "It runs too seldom to be holding a temperature.",
+    Reason.IRREGULAR: "Its cycles are too irregular to tell how long a pause would be safe.",
+    Reason.NOT_THERMOSTATIC: "It draws power like a machine following a programme, such as a "
+    "washing machine, and not like a thermostat.",
+    Reason.NO_POWER: "There is no power to offer until you add a power sensor or state its watts.",
+    Reason.NEEDS_THERMOMETER: "It runs after hot water is drawn, so it needs a temperature sensor "
+    "to be paused safely.",
+    Reason.UNKNOWN_KIND: "Its temperature alone does not show whether it heats or cools. Say "
+    "which, or add a power sensor.",
+}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Findings:
+    """What is known so far, named as in `ApplianceModel`; None where it is not."""
+
+    kind: Kind | None = None
+    pattern: Pattern | None = None
+    on_s: float | None = None
+    off_s: float | None = None
+    power_w: float | None = None
+    standby_w: float | None = None
+    on_spread: float | None = None
+    off_spread: float | None = None
+    v_per_h: float | None = None
+    w_per_h: float | None = None
+    t_min: float | None = None
+    t_max: float | None = None
+    temperature_silence_s: float | None = None
+    hourly_duty: tuple[float, ...] | None = None
+    threshold_w: float | None = None
+    """The draw above which it counts as running."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Verdict:
+    """Whether the appliance can take part, why, and its model if it can."""
+
+    reason: Reason
+    progress: float
+    cycles: int
+    known: Findings
+    model: ApplianceModel | None = None
+
+    @property
+    def status(self) -> Status:
+        """Ready, learning or unsuitable."""
+        return self.reason.status
+
+    @property
+    def message(self) -> str:
+        """The reason in English, for the owner."""
+        return self.reason.message

@@ -1,6 +1,7 @@
 """After a pause: did the appliance really come back?"""
 
 from dataclasses import dataclass
+from math import inf
 
 from ..model import HOUR_S
 from .hold import Hold
@@ -17,6 +18,7 @@ class Aftercare:
 
     released_at: float
     restart_by: float
+    overrun_at: float = inf
     times_restart: bool
     restarted: bool = False
     done: bool = False
@@ -24,9 +26,14 @@ class Aftercare:
     @classmethod
     def after(cls, hold: Hold, now: float, memory: Memory, *, times_restart: bool) -> "Aftercare":
         """Begin to watch. A thermostat may wait for the part of the band that we left unused."""
-        unused_s = max(0.0, hold.started_at + hold.natural_s - now)
+        unused_s = max(0.0, hold.overrun_at - now)
         wait_s = 1.5 * unused_s + memory.restart_delay_s + RESTART_GRACE_S
-        return cls(released_at=now, restart_by=now + wait_s, times_restart=times_restart)
+        return cls(
+            released_at=now,
+            restart_by=now + wait_s,
+            overrun_at=hold.overrun_at,
+            times_restart=times_restart,
+        )
 
     def advance(
         self, now: float, seen: Observation, in_band: bool, memory: Memory, step: Step
@@ -40,6 +47,8 @@ class Aftercare:
             if self.times_restart and seen.since is not None:
                 memory.restarted(max(0.0, seen.since - self.released_at))
                 step.save = True
+                if seen.since > self.overrun_at:
+                    memory.disturbed_at = max(memory.disturbed_at, self.released_at)
         if seen.control is Control.OFF:
             step.problems.add(Problem.SWITCHED_OFF)
         elif not self.restarted:

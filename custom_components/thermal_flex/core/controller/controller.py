@@ -12,12 +12,12 @@ from . import guards, snapshot
 from .aftercare import Aftercare
 from .hold import Hold
 from .memory import Memory
-from .signals import Command, Observation, Obstacle, Order, Reason, Settings, Status, Step
+from .signals import Command, Control, Observation, Obstacle, Order, Reason, Settings, Status, Step
 from .situation import Situation, limit_for
 
 MAX_HOLDS_PER_EVENT = 4
-# Up to this much after its instant, a start or a release still counts as on time.
-LATE_S = 60.0
+# A hold that was due after the event's end is worth starting only about on time.
+LATE_START_S = 60.0
 TEST_PREFIX = "test:"
 
 
@@ -226,10 +226,12 @@ class Controller:
         if slot is None or len(earlier) >= MAX_HOLDS_PER_EVENT:
             return
         due_at = order.start + max(0.0, slot.at_s)
-        wait_s = at.flex.earliest_s if at.flex.pattern is Pattern.CYCLE else at.flex.min_phase_s
-        if not step.due(max(due_at, seen.since + wait_s), now):
+        if not step.due(due_at, now):
             return
-        too_late = now > max(order.end, due_at + LATE_S) or (
+        # Look again when the protections, which the guards enforce, would first allow a hold.
+        wait_s = at.flex.earliest_s if at.flex.pattern is Pattern.CYCLE else at.flex.min_phase_s
+        step.due(seen.since + wait_s, now)
+        too_late = now > max(order.end, due_at + LATE_START_S) or (
             slot.until_s is not None and now >= order.start + slot.until_s
         )
         counts = not earlier and not order.event_id.startswith(TEST_PREFIX)
@@ -274,7 +276,7 @@ class Controller:
         if hold.done:
             self._hold, step.save = None, True
         if was_holding and not self.holding:
-            self._finish(hold, now)
+            self._finish(hold, now, seen)
 
     def _guard(self, hold: Hold, now: float, seen: Observation, step: Step) -> None:
         if (at := self._situation(now, seen, hold.direction)) is None:
@@ -290,7 +292,7 @@ class Controller:
         if at.stale_at < hold.until:
             step.due(at.stale_at, now)
 
-    def _finish(self, hold: Hold, now: float) -> None:
+    def _finish(self, hold: Hold, now: float, seen: Observation) -> None:
         """Take stock of a hold that has been seen released, or was taken out of our hands."""
         order = self._orders.get(hold.event_id)
         if order is None or hold.observed_only or hold.reason not in _EXPECTED_ENDS:
@@ -302,10 +304,9 @@ class Controller:
         if hold.observed_only:
             return
         self._memory.released_at = now if hold.released_at is None else hold.released_at
-        if hold.restored or now > hold.started_at + hold.natural_s + LATE_S:
-            # It may be past its limit, so its next run does not begin at the band's edge.
+        if hold.restored or now > hold.overrun_at:
             self._memory.disturbed_at = now
-        if hold.direction is Direction.REDUCE and hold.back_at is not None:
+        if hold.direction is Direction.REDUCE and seen.control is Control.NORMAL:
             timed = self.settings.cuts_power and self.settings.senses_running and hold.followed
             self._aftercare = Aftercare.after(hold, now, self._memory, times_restart=timed)
 

@@ -35,9 +35,13 @@ def _unknown_position(at: Situation, memory: Memory) -> bool:
         return True
     spreads = (model.on_spread, model.off_spread)
     spread, other_spread = spreads if at.direction is Direction.REDUCE else spreads[::-1]
-    return at.position_s > at.flex.phase_s * (
-        1.1 + 3 * spread
-    ) or seen.since - seen.previous_since > at.flex.other_s * (1.5 + 3 * other_spread)
+    previous_s = seen.since - seen.previous_since
+    was_our_hold = seen.previous_since < memory.released_at
+    return (
+        at.position_s > at.flex.phase_s * (1.1 + 3 * spread)
+        or previous_s > at.flex.other_s * (1.5 + 3 * other_spread)
+        or (previous_s < at.flex.other_s / 4 and not was_our_hold)
+    )
 
 
 def _stale_sensor(at: Situation, memory: Memory) -> bool:

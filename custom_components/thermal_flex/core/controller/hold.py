@@ -52,8 +52,14 @@ class Hold:
     """Whether the appliance has gone back to its phase since the release."""
     back_at: float | None = None
     """Since when the plug or thermostat has looked released."""
+    alarmed: bool = False
     announced_end: bool = False
     done: bool = False
+
+    @property
+    def overrun_at(self) -> float:
+        """After this the appliance may be past its limit, and its next phase longer than usual."""
+        return self.started_at + self.natural_s + 1.0
 
     def end(self, reason: Reason, now: float, *, at_once: bool = False) -> None:
         """Release early: after the compressor's rest, or `at_once`. The first reason stands."""
@@ -72,9 +78,7 @@ class Hold:
             self._rehearse(now, step)
             return
         if seen.control in (Control.TAKEN, Control.OFF):
-            self.end(Reason.OVERRIDDEN, now)
-            self._announce_end(now, step)
-            self.done = True
+            self._yield(now, step)
             return
         self._follow(now, seen, settings, step)
         if self.released_at is None:
@@ -100,13 +104,6 @@ class Hold:
             observed_only=self.observed_only,
         )
 
-    @property
-    def settled_at(self) -> float | None:
-        """When a release that looks good can be believed."""
-        if self.back_at is None:
-            return None
-        return self.back_at + (SETTLE_S if self.shown else LATE_COMMAND_S)
-
     def _rehearse(self, now: float, step: Step) -> None:
         if not self.shown:
             self.shown = True
@@ -114,6 +111,16 @@ class Hold:
         if step.due(max(self.until, self.started_at + self.min_hold_s), now):
             self.released_at, self.done = now, True
             self._announce_end(now, step)
+
+    def _yield(self, now: float, step: Step) -> None:
+        """Leave the device as someone else set it, but look out for our command landing later."""
+        self.end(Reason.OVERRIDDEN, now)
+        self._announce_end(now, step)
+        if self.back_at is None:
+            self.back_at, self.tries = now, max(self.tries, 1)
+        if self.released_at is None:
+            self.released_at = now
+        self.done = self.shown or step.due(self.started_at + LATE_COMMAND_S, now)
 
     def _follow(self, now: float, seen: Observation, settings: Settings, step: Step) -> None:
         """Track real transitions: passing through "unavailable" is none."""
@@ -126,6 +133,7 @@ class Hold:
             step.notices.append(self.notice(None, self.until))
         if not self.shown or self.resumed:
             self.switched_at = now
+        step.save |= self.back_at is not None
         self.shown, self.resumed, self.back_at = True, False, None
         if not self.followed and seen.running is held_running:
             self.followed = True
@@ -152,14 +160,17 @@ class Hold:
         if self.back_at is None and self.tries and seen.control is Control.NORMAL:
             self.back_at, step.save = now, True
             self._announce_end(now, step)
-        if (settled_at := self.settled_at) is not None:
+        if self.back_at is not None:
             # Only a device that is there can show that the release held.
-            self.done = step.due(settled_at, now) and seen.control is Control.NORMAL
-            return
-        if not self._has_rested(now, step):
-            return
-        if step.due(self.released_at + ALARM_AFTER_S, now):
+            settled = step.due(self.back_at + (SETTLE_S if self.shown else LATE_COMMAND_S), now)
+            self.done = settled and seen.control is Control.NORMAL
+            self.alarmed = self.alarmed and not step.due(self.back_at + SETTLE_S, now)
+        elif step.due(self.released_at + ALARM_AFTER_S, now):
+            self.alarmed = True
+        if self.alarmed:
             step.problems.add(Problem.RELEASE_FAILED)
+        if self.back_at is not None or not self._has_rested(now, step):
+            return
         if seen.control is Control.UNAVAILABLE:
             self.was_absent = True
         elif step.due(self._next_try_at(), now):

@@ -28,7 +28,7 @@ def dump(memory: Memory, hold: Hold | None, aftercare: Aftercare | None) -> dict
             "direction": hold.direction.value,
             "started_at": hold.started_at,
             "natural_s": hold.natural_s,
-            "settled_at": hold.settled_at,
+            "looked_released": hold.back_at is not None and hold.shown,
         }
     if aftercare is not None:
         data["aftercare"] = {
@@ -53,7 +53,7 @@ def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Afte
         released_at=past(data["released_at"]),
     )
     hold = aftercare = None
-    if (saved := data.get("hold")) and (saved["settled_at"] is None or now < saved["settled_at"]):
+    if saved := data.get("hold"):
         hold = Hold(
             event_id=saved["event_id"],
             direction=Direction(saved["direction"]),
@@ -65,8 +65,11 @@ def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Afte
             natural_s=saved["natural_s"],
             ending=True,
             restored=True,
-            announced_end=saved["settled_at"] is not None,
         )
+        if saved["looked_released"]:
+            # We left before the release was proven. It needs a look, and a call only if it failed.
+            hold.shown = hold.announced_end = True
+            hold.tries, hold.tried_at = 1, -inf
     if saved := data.get("aftercare"):
         aftercare = Aftercare(
             released_at=past(saved["released_at"]),

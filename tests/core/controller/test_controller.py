@@ -174,6 +174,18 @@ def test_the_owner_has_the_last_word(on):
     assert not world.problems
 
 
+def test_a_change_that_outlived_its_hold_is_reclaimed():
+    world = paused()
+    assert world.controller.held_until == approx(START + 1560)
+    world.run(3000)
+    assert world.controller.held_until is None
+    world.applied = PAUSE
+    world.controller.reclaim(world.now, "event", Direction.REDUCE)
+    world.run(60)
+    assert world.commands[2:] == [(3610, RELEASE)]
+    assert reasons(world) == [Reason.MODELLED_LIMIT]
+
+
 def test_a_compressor_that_does_not_restart_is_reported_until_it_does():
     world = paused()
     world.seized = True

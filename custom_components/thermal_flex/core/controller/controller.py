@@ -66,6 +66,12 @@ class Controller:
             self._hold.end(reason, now, at_once=True)
             self._hold.hurry()
 
+    def reclaim(self, now: float, event_id: str, direction: Direction) -> None:
+        """Owe a release again, at once, for a change of ours that outlived its hold."""
+        if not self.owes_release:
+            self._hold = Hold.overdue(event_id, direction, now)
+            self._hold.announced_end = True
+
     def shut_down(self, now: float) -> None:
         """Release at once and start nothing more: we may not be here later."""
         self._stopped = True
@@ -93,6 +99,11 @@ class Controller:
     def holding(self) -> bool:
         """Whether a hold has begun and has not yet been seen released."""
         return self._hold is not None and self._hold.back_at is None
+
+    @property
+    def held_until(self) -> float | None:
+        """When the hold under way is planned to end."""
+        return self._hold.until if self._hold is not None and self.holding else None
 
     @property
     def protections(self) -> Protections:

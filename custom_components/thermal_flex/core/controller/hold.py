@@ -34,7 +34,7 @@ class Hold:
     """How long until the appliance's own thermostat would want to end it."""
     observed_only: bool = False
     restored: bool = False
-    """Read from disk: its start has been announced already."""
+    """Taken up again: its start has been announced already."""
 
     ending: bool = False
     switched_at: float | None = None
@@ -55,6 +55,24 @@ class Hold:
     alarmed: bool = False
     announced_end: bool = False
     done: bool = False
+
+    @classmethod
+    def overdue(
+        cls, event_id: str, direction: Direction, started_at: float, natural_s: float = 0.0
+    ) -> "Hold":
+        """A hold that went unwatched for a time, and so is due for release at once."""
+        return cls(
+            event_id=event_id,
+            direction=direction,
+            phase_start=started_at,
+            started_at=started_at,
+            until=started_at,
+            reason=Reason.RESTART,
+            min_hold_s=0.0,
+            natural_s=natural_s,
+            ending=True,
+            restored=True,
+        )
 
     @property
     def overrun_at(self) -> float:

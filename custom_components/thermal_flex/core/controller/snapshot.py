@@ -8,7 +8,6 @@ from ..model import Direction
 from .aftercare import Aftercare
 from .hold import Hold
 from .memory import Memory
-from .signals import Reason
 
 VERSION = 1
 
@@ -54,18 +53,8 @@ def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Afte
     )
     hold = aftercare = None
     if saved := data.get("hold"):
-        hold = Hold(
-            event_id=saved["event_id"],
-            direction=Direction(saved["direction"]),
-            phase_start=past(saved["started_at"]),
-            started_at=past(saved["started_at"]),
-            until=now,
-            reason=Reason.RESTART,
-            min_hold_s=0.0,
-            natural_s=saved["natural_s"],
-            ending=True,
-            restored=True,
-        )
+        started_at, direction = past(saved["started_at"]), Direction(saved["direction"])
+        hold = Hold.overdue(saved["event_id"], direction, started_at, saved["natural_s"])
         if saved["looked_released"]:
             # We left before the release was proven. It needs a look, and a call only if it failed.
             hold.shown = hold.announced_end = True

@@ -107,6 +107,13 @@ class Learner:
             self._watch.on_switched_on(time - log.steps()[-1].time)
         log.add(time, None if enabled else 1.0)
 
+    def set_defrosting(self, time: float, defrosting: bool) -> None:
+        """Note whether it says that it is defrosting, as some heat pumps do."""
+        log = self._records.defrosting
+        if log.value and not defrosting:
+            self._watch.tracker.forget_start()
+        log.add(time, 1.0 if defrosting else None)
+
     @property
     def temperature(self) -> Reading | None:
         """The latest trustworthy temperature; None while the sensor is unavailable."""

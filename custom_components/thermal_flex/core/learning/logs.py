@@ -11,7 +11,7 @@ MAX_STEPS = 4000
 REWIND_S = 60.0
 
 _MAX_PLAUSIBLE_W = 100_000.0
-_SAME_LEVEL_SHARE = 0.15
+_SAME_LEVEL_SHARE = 0.1
 _SAME_LEVEL_W = 3.0
 _STEADY_S = 15.0
 _UNSTEADY_BLOCK_S = 30.0
@@ -67,6 +67,10 @@ class StepLog:
     def steps(self) -> list[Step]:
         """Return the log, oldest first."""
         return list(self._steps)
+
+    def spans(self, now: float) -> list[tuple[float, float]]:
+        """Return the (start, end) of each step that has a value."""
+        return [(p.start, p.end) for p in pieces(self.steps(), now) if p.value is not None]
 
     def _go_back(self, time: float) -> float:
         if time > self.last_time - REWIND_S:

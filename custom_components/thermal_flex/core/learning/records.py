@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import inf, isfinite
 from typing import Any
 
-from .logs import PowerLog, Step, StepLog, pieces
+from .logs import PowerLog, Step, StepLog
 from .phases import Span
 from .thermometer import Thermometer
 
@@ -32,10 +32,12 @@ class Records:
     """0 while we hold it off, 1 while we hold it on, otherwise None."""
     switched_off: StepLog = field(default_factory=_marks)
     """1 while the owner has it off, otherwise None."""
+    defrosting: StepLog = field(default_factory=_marks)
+    """1 while the appliance says that it is defrosting, otherwise None."""
 
     @property
     def _step_logs(self) -> dict[str, StepLog]:
-        names = ("power", "running", "setpoint", "held", "switched_off")
+        names = ("power", "running", "setpoint", "held", "switched_off", "defrosting")
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -50,10 +52,7 @@ class Records:
 
     def interventions(self, now: float) -> list[Span]:
         """Return the spans in which we or the owner overruled the thermostat."""
-        spans = []
-        for log in (self.held, self.switched_off):
-            spans += [(p.start, p.end) for p in pieces(log.steps(), now) if p.value is not None]
-        return spans
+        return self.held.spans(now) + self.switched_off.spans(now)
 
     def setpoint_changes(self) -> list[Span]:
         """Return the instants at which the setpoint moved by more than a nudge."""
@@ -94,6 +93,7 @@ class Records:
                 StepLog(_unpack(stored["setpoint"]), _MAX_MARKS),
                 StepLog(_unpack(stored["held"]), _MAX_MARKS),
                 StepLog(_unpack(stored["switched_off"]), _MAX_MARKS),
+                StepLog(_unpack(stored["defrosting"]), _MAX_MARKS),
             )
             if stored["last_time"] is not None:
                 last_time = max(_number(stored["last_time"]), records.last_time)

@@ -70,6 +70,7 @@ def build_timeline(records: Records, hints: Hints, now: float) -> Timeline:
 
     overruled = records.interventions(now) + records.setpoint_changes()
     line.phases = disturb(line.phases, overruled, rest_too=True)
+    line.phases = disturb(line.phases, records.defrosting.spans(now), rest_too=False)
     runs = [phase for phase in line.phases if phase.running and phase.usable]
     line.ceiling = power.ceiling(runs[-200:])
     if line.ceiling:

@@ -66,7 +66,7 @@ def temperature_unit_changes(values: Sequence[float]) -> list[tuple[int, str, st
                 # to just the steady value that a conversion would give.
                 expected = from_celsius((before - zero) / degrees, new)
                 if (
-                    abs(after - expected) < min(1.5, abs(after - before) / 4)
+                    abs(after - expected) < min(2.5, abs(after - before) / 4)
                     and abs(median(earlier) - before) < abs(after - before) / 4
                     and abs(median(later) - after) < abs(after - before) / 4
                     and min(len(earlier), len(later)) > 1

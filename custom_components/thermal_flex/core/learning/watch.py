@@ -83,6 +83,8 @@ class Watch:
         measured = self._source is not Source.TEMPERATURE
         running, since, previous_since = self.tracker.position if measured else self._inferred()
         live = Live(running=running, since=since, previous_since=previous_since, measured=measured)
+        if self._records.defrosting.value:
+            return Live(running=False, protected=True, measured=measured)
         if self._drawing_high(now, since):
             heats = self._analysis is not None and self._analysis.known.kind is Kind.HEATING
             return Live(running=running and heats, protected=True)

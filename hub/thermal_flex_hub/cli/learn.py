@@ -1,0 +1,107 @@
+"""`thermal-flex learn`: would my appliance qualify?"""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..core.learning import Category
+from ..core.learning.units import CELSIUS, FAHRENHEIT, KELVIN
+from ..core.model import Kind
+from ..files import ReadOptions, read_options
+from ..history import Choices, study_history
+from ..history.report import print_report
+from ..history.roles import Role
+
+_TEMPERATURE_UNITS = {"C": CELSIUS, "F": FAHRENHEIT, "K": KELVIN}
+_MOST_WATTS = 100_000
+_ROLE_HELP = {
+    Role.POWER: "The power sensor.",
+    Role.TEMPERATURE: "The thermometer.",
+    Role.RUNNING: "The entity that is on while it runs.",
+    Role.THERMOSTAT: "The climate or water_heater entity.",
+    Role.SETPOINT: "The entity that holds its setpoint.",
+    Role.SWITCH: "The plug with which the owner switches it off.",
+}
+
+
+def _role_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for role, text in reversed(_ROLE_HELP.items()):
+        command = click.option(f"--{role}", metavar="ENTITY", help=text)(command)
+    return command
+
+
+def _check_watts(_ctx: click.Context, _param: click.Parameter, watts: float | None) -> float | None:
+    if watts is not None and not 0 < watts <= _MOST_WATTS:
+        raise click.BadParameter(f"{watts:g} is not above 0 and at most {_MOST_WATTS}.")
+    return watts
+
+
+@click.command()
+@click.argument("history", type=click.Path(path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Draw what was found into a .png, .svg or .pdf file.",
+)
+@click.option(
+    "--watts", type=float, callback=_check_watts, help="Its draw while running, if not measured."
+)
+@click.option("--kind", type=click.Choice([kind.value for kind in Kind]), help="What a run does.")
+@click.option(
+    "--appliance",
+    type=click.Choice([category.value for category in Category]),
+    help="What it is, if the entities' names do not say.",
+)
+@_role_options
+@click.option("--ignore", metavar="ENTITY", multiple=True, help="An entity to leave out.")
+@click.option("--power-unit", type=click.Choice(["W", "kW", "mW"]), help="The file's power unit.")
+@click.option(
+    "--temperature-unit",
+    type=click.Choice(list(_TEMPERATURE_UNITS), case_sensitive=False),
+    help="The file's temperature unit.",
+)
+@read_options()
+def learn(
+    history: Path,
+    as_json: bool,
+    plot: Path | None,
+    watts: float | None,
+    kind: str | None,
+    appliance: str | None,
+    ignore: tuple[str, ...],
+    power_unit: str | None,
+    temperature_unit: str | None,
+    read: ReadOptions,
+    **entities: str | None,
+) -> None:
+    """Tell from its history whether an appliance would qualify.
+
+    HISTORY is the CSV file from Home Assistant's History > Download data, with a few days of one
+    appliance's power, temperature or running state. Roles and units are worked out from the file;
+    the options settle what it leaves open. The exit status is 0 for any verdict.
+    """
+    if plot:
+        # Matplotlib takes longer to load than the rest takes to run.
+        from ..history.plot import check_plot_path, save_plot
+
+        check_plot_path(plot)
+    choices = Choices(
+        entities={Role(role): name for role, name in entities.items() if name},
+        ignore=ignore,
+        kind=Kind(kind) if kind else None,
+        category=Category(appliance) if appliance else None,
+        stated_w=watts,
+        power_unit=power_unit,
+        temperature_unit=_TEMPERATURE_UNITS.get(temperature_unit or ""),
+    )
+    study = study_history(history, choices, read)
+    if plot:
+        save_plot(study, plot)
+    if as_json:
+        click.echo(json.dumps(study.summary(), allow_nan=False))
+    else:
+        print_report(study)

@@ -1,0 +1,29 @@
+"""From a fleet and a request to a quote and its broadcast. Pure: no I/O and no clock."""
+
+from .classes import SUM_NAMES, class_key, class_sums
+from .commitments import HISTORY_S, Commitment
+from .errors import PlanningError
+from .fleet import Fleet, FleetClass
+from .quotes import Capacity, Quote, Shortfall
+from .quoting import capacity, quote
+from .terms import IDEAL, Ask, Conditions, Selection
+
+__all__ = [
+    "HISTORY_S",
+    "IDEAL",
+    "SUM_NAMES",
+    "Ask",
+    "Capacity",
+    "Commitment",
+    "Conditions",
+    "Fleet",
+    "FleetClass",
+    "PlanningError",
+    "Quote",
+    "Selection",
+    "Shortfall",
+    "capacity",
+    "class_key",
+    "class_sums",
+    "quote",
+]

@@ -1,0 +1,7 @@
+"""What planning raises."""
+
+from ..errors import ThermalFlexError
+
+
+class PlanningError(ThermalFlexError, ValueError):
+    """A request makes no sense, whatever the fleet."""

@@ -1,0 +1,250 @@
+"""Everything on offer, in a size that does not grow with the number of homes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..core.messages import Availability, Profile
+from ..core.model import DAY_S, Direction, Pattern
+from .classes import (
+    SCALAR_SUMS,
+    SUM_NAMES,
+    Shape,
+    class_key,
+    class_sums,
+    read_availability,
+    read_shape,
+    split_key,
+)
+from .clusters import cluster
+from .pool import Floats, Ints, Pool, duty_at
+from .terms import Conditions
+
+MAX_SHAPES = 3000
+_LINEAR = 1e-5
+# What to blur, in turn, while there are too many shapes.
+_COARSEN = (
+    "margin",
+    "min_run",
+    "min_rest",
+    "reserve",
+    "off",
+    "min_run",
+    "min_rest",
+    "margin",
+    "on",
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FleetClass:
+    """Similar appliances, for display."""
+
+    pattern: Pattern
+    on_s: float
+    off_s: float
+    appliances: int
+    power_w: float
+    """The mean of one appliance while it runs."""
+    baseline_w: float
+    """Their load together, over a day."""
+    can_increase: bool
+
+
+class Fleet:
+    """An immutable summary of the appliances that are present."""
+
+    def __init__(self, keys: Sequence[str], sums: Floats) -> None:
+        shapes: dict[str, int] = {}
+        calendars: dict[str, int] = {}
+        cells = np.array(
+            [
+                (shapes.setdefault(shape, len(shapes)), calendars.setdefault(when, len(calendars)))
+                for shape, when in map(split_key, keys)
+            ],
+            dtype=np.intp,
+        ).reshape(-1, 2)
+        codes = np.array([read_shape(text) for text in shapes], dtype=np.intp)
+        codes, merged = _bound(codes.reshape(-1, len(Shape._fields)))
+        self._shape_of, self._calendar_of = merged[cells[:, 0]], cells[:, 1].copy()
+        self._cell_totals = sums[:, :3].T.copy()
+        self._codes = dict(zip(Shape._fields, codes.T, strict=True))
+        totals = np.zeros((len(codes), len(SUM_NAMES)))
+        np.add.at(totals, self._shape_of, sums)
+        # Totals kept by adding and subtracting drift a little, perhaps to below zero.
+        means = np.maximum(totals / totals[:, 1:2], 0.0)
+        self._means = dict(zip(SCALAR_SUMS, means.T.copy(), strict=False))
+        self._hourly = means[:, len(SCALAR_SUMS) :].copy()
+        self._power_w = totals[:, 1].copy()
+        self._cycling_w = float(
+            self._power_w @ np.where(self._codes["draws"], 0.0, self._means["duty"])
+        )
+        self._calendars = _Calendars([read_availability(text) for text in calendars])
+        self.appliances = round(totals[:, 0].sum())
+        self.power_w = float(self._power_w.sum())
+
+    @classmethod
+    def from_totals(cls, totals: Mapping[str, Sequence[float]]) -> Self:
+        """Build from the totals of `class_sums` under each `class_key`."""
+        kept = {key: sums for key, sums in totals.items() if sums[0] > 0.5 and sums[1] > 1e-3}
+        keys = sorted(kept)
+        sums = np.array([kept[key] for key in keys], dtype=float)
+        return cls(keys, sums.reshape(len(keys), len(SUM_NAMES)))
+
+    @classmethod
+    def of(cls, profiles: Iterable[Profile]) -> Self:
+        """Build from the appliances themselves."""
+        totals: dict[str, list[float]] = {}
+        for profile in profiles:
+            key, sums = class_key(profile), class_sums(profile)
+            known = totals.get(key)
+            totals[key] = [a + b for a, b in zip(known, sums, strict=True)] if known else [*sums]
+        return cls.from_totals(totals)
+
+    def baseline_curve_w(self, times: Floats) -> Floats:
+        """The load at each time, were there no events."""
+        tanks_w = self._power_w @ self._codes["draws"]
+        hourly = self._power_w @ self._hourly / max(tanks_w, 1e-9)
+        curve: Floats = self._cycling_w + tanks_w * duty_at(hourly, times)
+        return curve
+
+    def baseline_w(self, start: float, duration_s: float) -> float:
+        """The mean load over a span, were there no events."""
+        return float(self.baseline_curve_w(instants(start, duration_s)).mean())
+
+    def classes(self, most: int = 24) -> list[FleetClass]:
+        """Summarise the fleet, largest load first."""
+        pool = self._pool(Direction.REDUCE, Conditions(), np.ones(len(self._calendars)))
+        found = []
+        kinds = 2 * self._codes["draws"] + self._codes["increases"]
+        for kind in (present := np.unique(kinds)):
+            part = pool.take(kinds == kind)
+            features = np.log([part.phase_s, part.other_s]).T
+            part = part.merged(cluster(features, part.count, max(1, most // len(present)), 0.15)[1])
+            found += [
+                FleetClass(
+                    pattern=Pattern.DRAWS if kind >= 2 else Pattern.CYCLE,
+                    on_s=float(part.phase_s[i]),
+                    off_s=float(part.other_s[i]),
+                    appliances=round(part.count[i]),
+                    power_w=float(part.power_w[i] / part.count[i]),
+                    baseline_w=float(part.power_w[i] * part.duty[i]),
+                    can_increase=bool(kind % 2),
+                )
+                for i in range(len(part))
+            ]
+        return sorted(found, key=lambda found_class: -found_class.baseline_w)
+
+    def openness(self, start: float, duration_s: float, spent: Floats) -> Floats:
+        """For each kind of availability, the share of its appliances that may take part.
+
+        `spent[k]` is the chance that an appliance has had k or more other events within a day.
+        """
+        return self._calendars.openness(start, duration_s, spent)
+
+    def weights(self, direction: Direction) -> Floats:
+        """For each kind of availability, the watts that can move in a direction over a day."""
+        duty = self._means["duty"] if direction is Direction.REDUCE else 1 - self._means["duty"]
+        share = (duty * self._offers(direction))[self._shape_of]
+        totals = np.bincount(self._calendar_of, share * self._cell_totals[1], len(self._calendars))
+        return totals.astype(float)
+
+    def pool(
+        self,
+        direction: Direction,
+        start: float,
+        duration_s: float,
+        conditions: Conditions,
+        openness: Floats,
+    ) -> Pool:
+        """The classes that can take part in an event."""
+        pool = self._pool(direction, conditions, openness)
+        pool = pool.take((self._offers(direction) > 0) & (pool.power_w > 1e-6))
+        if (tanks := pool.draws > 0).any():
+            running = duty_at(pool.hourly_duty[tanks], instants(start, duration_s)).mean(axis=1)
+            pool.duty[tanks] = running if direction is Direction.REDUCE else 1 - running
+        return pool
+
+    def _offers(self, direction: Direction) -> Ints:
+        offers: Ints = self._codes["reduces" if direction is Direction.REDUCE else "increases"]
+        return offers
+
+    def _pool(self, direction: Direction, conditions: Conditions, openness: Floats) -> Pool:
+        means, shapes = self._means, len(self._power_w)
+        count, power_w, power_squared = (
+            np.bincount(self._shape_of, totals * openness[self._calendar_of], shapes).astype(float)
+            for totals in self._cell_totals
+        )
+        on_s, off_s = np.exp(means["log_on"]), np.exp(means["log_off"])
+        variance = means["log_on_squared"] - means["log_on"] ** 2
+        pool = Pool(
+            count=count,
+            power_w=power_w,
+            power_squared=power_squared,
+            draws=self._codes["draws"].astype(float),
+            phase_s=on_s,
+            other_s=off_s,
+            between=np.sqrt(np.where(variance > 1e-8, variance, 0.0)),
+            phase_spread=means["on_spread"],
+            other_spread=means["off_spread"],
+            margin=np.maximum(means["margin"], 0.01),
+            min_phase_s=means["min_run_s"],
+            min_hold_s=means["min_rest_s"],
+            max_hold_s=self._codes["max_pause_s"].astype(float),
+            time_constant_s=off_s / max(conditions.curvature, _LINEAR),
+            lag_s=np.minimum(conditions.meter_lag_s, 0.05 * np.minimum(on_s, off_s)),
+            reserve_s=means["reserve_s"],
+            band_s=means["band_s"],
+            duty=means["duty"],
+            hourly_duty=self._hourly,
+        )
+        if direction is Direction.REDUCE:
+            return pool
+        return replace(
+            pool,
+            phase_s=pool.other_s,
+            other_s=pool.phase_s,
+            phase_spread=pool.other_spread,
+            other_spread=pool.phase_spread,
+            min_phase_s=pool.min_hold_s,
+            min_hold_s=pool.min_phase_s,
+            duty=1 - pool.duty,
+        )
+
+
+class _Calendars:
+    """`Availability.covers`, for many at once."""
+
+    def __init__(self, availabilities: Sequence[Availability]) -> None:
+        self._not_before = np.array([a.not_before for a in availabilities])
+        self._events = np.array([a.events_per_day for a in availabilities], dtype=np.intp)
+        quiet_s = 60.0 * np.array([a.quiet or (0, 0) for a in availabilities]).reshape(-1, 2)
+        self._opens_s = quiet_s[:, 1]
+        open_for_s = (quiet_s[:, 0] - quiet_s[:, 1]) % DAY_S
+        self._open_for_s = np.where(open_for_s == 0, np.inf, open_for_s)
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    def openness(self, start: float, duration_s: float, spent: Floats) -> Floats:
+        fits = (start - self._opens_s) % DAY_S + duration_s <= self._open_for_s
+        unspent = 1 - np.append(spent, 0.0)[np.minimum(self._events, len(spent))]
+        return np.where(fits & (start >= self._not_before), unspent, 0.0)
+
+
+def instants(start: float, duration_s: float) -> Floats:
+    """Times that stand for a span when averaging a daily curve."""
+    return start + duration_s * (np.arange(24) + 0.5) / 24
+
+
+def _bound(codes: Ints) -> tuple[Ints, Ints]:
+    """Merge neighbouring shapes until few enough are left; also say where each one went."""
+    codes = codes.copy()
+    for name in (*_COARSEN, "off", "on", "off", "on"):
+        unique, merged = np.unique(codes, axis=0, return_inverse=True)
+        if len(unique) <= MAX_SHAPES:
+            break
+        codes[:, Shape._fields.index(name)] //= 2
+    return unique, merged.ravel()

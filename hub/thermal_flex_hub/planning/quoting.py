@@ -1,0 +1,187 @@
+"""Choosing a scheme for a request, and finding another time if none will do."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from ..core.messages import Scheme
+from ..core.model import DAY_S, Direction
+from .commitments import Commitment
+from .fleet import Fleet
+from .formulas import formula_offer, longest_first
+from .offer import Offer
+from .planned import Planner
+from .quotes import Capacity, Quote
+from .sizing import Setting, Sizing
+from .terms import TYPICAL, Ask, Conditions, Selection
+
+# For the maximum, a more complex scheme must offer this much more to be worth it.
+_WORTH = 1.01
+_SEARCH_STEP_S = 900.0
+# How many promising later starts are quoted in full before giving up.
+_TRIES = 3
+
+
+def quote(
+    fleet: Fleet,
+    ask: Ask,
+    commitments: Sequence[Commitment] = (),
+    conditions: Conditions = TYPICAL,
+) -> Quote:
+    """Say what a request would get, or what could be offered instead and when."""
+    desk = _Desk(Setting(fleet, ask, commitments, conditions))
+    answer = desk.quote()
+    if answer.feasible:
+        return answer
+    return replace(answer, earliest_start=_earliest_start(desk, commitments))
+
+
+def capacity(
+    fleet: Fleet,
+    start: float,
+    direction: Direction,
+    durations_s: Sequence[float],
+    schemes: Sequence[Scheme] = (Scheme.INDIVRED, Scheme.COORDRED),
+    commitments: Sequence[Commitment] = (),
+    conditions: Conditions = TYPICAL,
+    *,
+    pauses: int = 2,
+) -> list[Capacity]:
+    """Return the most that each scheme offers for each duration, beside the bound."""
+    points = []
+    for duration_s in durations_s:
+        ask = Ask(start=start, duration_s=duration_s, direction=direction, pauses=pauses)
+        setting = Setting(fleet, ask, commitments, conditions)
+        largest = {scheme: _Desk(setting).largest(scheme) for scheme in schemes}
+        points.append(
+            Capacity(
+                duration_s=duration_s,
+                bound_w=setting.bound_w,
+                baseline_w=setting.baseline_w,
+                movable_w=setting.movable_w,
+                expected_w={scheme: s.expected_w(s.most) for scheme, s in largest.items()},
+                firm_w={scheme: s.firm_w(s.most) for scheme, s in largest.items()},
+            )
+        )
+    return points
+
+
+class _Desk:
+    """Quotes in one setting, working each scheme out at most once."""
+
+    def __init__(self, setting: Setting, offers: dict[Scheme, Offer] | None = None) -> None:
+        self.setting = setting
+        self.offers = dict(offers or {})
+        self._planner = Planner(setting)
+
+    def largest(self, scheme: Scheme) -> Sizing:
+        if scheme not in self.offers:
+            self.offers[scheme] = (
+                self._planner.largest()
+                if scheme is Scheme.PLANNED
+                else formula_offer(self.setting.pool, self.setting.ask, scheme)
+            )
+        return Sizing(self.setting, self.offers[scheme])
+
+    def choose(self) -> Sizing:
+        """The simplest scheme that meets the request, or else the one that offers most."""
+        ask, best = self.setting.ask, None
+        for scheme in (ask.scheme,) if ask.scheme else Scheme:
+            sizing = self.largest(scheme)
+            if ask.watts is not None and sizing.meets(ask.watts):
+                return sizing
+            if best is None or _worth(sizing, 1.0) > _worth(best, _WORTH):
+                best = sizing
+        assert best is not None
+        return best
+
+    def quote(self) -> Quote:
+        largest, ask = self.choose(), self.setting.ask
+        if ask.watts is None or not largest.meets(ask.watts):
+            return largest.quote()
+        if largest.offer.scheme is Scheme.PLANNED:
+            return self._planner.gentlest(largest, ask.watts).quote(largest)
+        if largest.offer.scheme is Scheme.INDIVRED and ask.selection is Selection.LONGEST_FIRST:
+            return self._longest_first(largest, ask.watts).quote(largest)
+        return largest.quote()
+
+    def _longest_first(self, largest: Sizing, watts: float) -> Sizing:
+        pool, ask = self.setting.pool, self.setting.ask
+        share = largest.probability(watts)
+        # A narrower window is a little more or less noisy than a lot; a lot trims what is over.
+        for spare in (1.0, 1.05):
+            threshold_s = longest_first(pool, ask.duration_s, min(1.0, share * spare))
+            sizing = Sizing(self.setting, formula_offer(pool, ask, Scheme.INDIVRED, threshold_s))
+            if sizing.meets(watts):
+                return sizing
+        return largest
+
+
+def _worth(sizing: Sizing, factor: float) -> tuple[float, float]:
+    return factor * sizing.firm_w(sizing.most), factor * sizing.expected_w(sizing.most)
+
+
+def _earliest_start(desk: _Desk, commitments: Sequence[Commitment]) -> float | None:
+    """Screen later starts by scaling the offers that are known, and quote the promising ones."""
+    setting = desk.setting
+    fleet, ask, conditions = setting.fleet, setting.ask, setting.conditions
+    weights = fleet.weights(ask.direction)
+    if not weights.any():
+        return None
+    first = _SEARCH_STEP_S * ceil(ask.start / _SEARCH_STEP_S + 1e-9)
+    grid = (first + np.arange(0.0, DAY_S, _SEARCH_STEP_S)).tolist()
+    starts = sorted({*grid, *setting.ledger.turning_points()})
+    known = _Screen(desk, weights)
+    tries = 0
+    for start in starts:
+        later = Setting(fleet, replace(ask, start=start), commitments, conditions)
+        if not known.promising(later):
+            continue
+        trial = _Desk(later, known.reusable(later))
+        if trial.choose().meets(ask.watts):
+            return float(start)
+        if (tries := tries + 1) == _TRIES:
+            break
+        known = _Screen(trial, weights)
+    return None
+
+
+class _Screen:
+    """Guesses from the offers in one setting whether another could meet the request."""
+
+    def __init__(self, desk: _Desk, weights: np.ndarray) -> None:
+        self._setting, self._offers, self._weights = desk.setting, desk.offers, weights
+        self._size = self._measure(desk.setting)
+        self._blind = not any(offer.level_w.any() for offer in desk.offers.values())
+        alone = Setting(desk.setting.fleet, desk.setting.ask, (), desk.setting.conditions)
+        self._best_w = max(Sizing(alone, offer).firm_w(1.0) for offer in desk.offers.values())
+
+    def _measure(self, setting: Setting) -> float:
+        load_w = setting.baseline_w
+        if setting.ask.direction is Direction.INCREASE:
+            load_w = setting.fleet.power_w - load_w
+        return float(self._weights @ setting.openness) * load_w
+
+    def reusable(self, later: Setting) -> dict[Scheme, Offer]:
+        """The offers that hold as they are. A plan is shaped by its time and its neighbours."""
+        if not np.array_equal(later.openness, self._setting.openness):
+            return {}
+        return {s: offer for s, offer in self._offers.items() if s is not Scheme.PLANNED}
+
+    def promising(self, later: Setting) -> bool:
+        size, watts = self._measure(later), later.ask.watts
+        if size <= 0 or later.yield_of(later.excludes(0.0)) <= 0:
+            return False
+        if self._blind:
+            hindered = not self._setting.ledger.is_clear and later.ledger.is_clear
+            return hindered or size > 1.2 * self._size
+        ratio = size / self._size
+        if Scheme.PLANNED in self._offers and later.ledger.is_clear > self._setting.ledger.is_clear:
+            return True
+        if self._best_w * ratio < (watts or 0.0):
+            return False
+        return any(
+            Sizing(later, offer.scaled(ratio)).meets(watts) for offer in self._offers.values()
+        )

@@ -1,0 +1,222 @@
+"""How much of an offer to draft by lot, and what can then be promised."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import ceil, floor, sqrt
+
+import numpy as np
+
+from ..core.messages.broadcast import MAX_RECOVERY_S
+from ..core.model import Direction
+from .commitments import Commitment, Ledger, free_share
+from .fleet import Fleet
+from .formulas import bound_w
+from .offer import Offer
+from .pool import Pool
+from .quotes import Quote, Shortfall
+from .terms import MINUTE_S, Ask, Conditions
+
+FIRM_Z = 1.645
+"""Standard deviations below the mean that are reached 95% of the time."""
+# The error of the model itself, which a larger fleet does not average away.
+_MODEL_ERROR = 0.025
+# The fleet has recovered once its swings stay below this share of the event's largest effect.
+_SETTLED = 0.1
+# The cap must hold in the worst of many minutes, so it keeps more room for chance than a mean does.
+_CAP_Z = 2.5
+_PROBABILITY_STEP = 1e-6
+
+
+class Setting:
+    """A request, with the fleet and the commitments as they stand at its start."""
+
+    def __init__(
+        self, fleet: Fleet, ask: Ask, commitments: Sequence[Commitment], conditions: Conditions
+    ) -> None:
+        self.fleet, self.ask, self.conditions = fleet, ask, conditions
+        self.ledger = Ledger(commitments, ask)
+        self.openness = fleet.openness(ask.start, ask.duration_s, self.ledger.spent)
+
+    @cached_property
+    def pool(self) -> Pool:
+        """The classes that may take part."""
+        ask = self.ask
+        return self.fleet.pool(
+            ask.direction, ask.start, ask.duration_s, self.conditions, self.openness
+        )
+
+    @cached_property
+    def baseline_w(self) -> float:
+        """The whole fleet's mean load during the event."""
+        return self.fleet.baseline_w(self.ask.start, self.ask.duration_s)
+
+    @cached_property
+    def movable_w(self) -> float:
+        """The load that the available appliances could move."""
+        return float(self.pool.power_w @ self.pool.duty)
+
+    @cached_property
+    def bound_w(self) -> float:
+        """What no scheme could exceed."""
+        return bound_w(self.pool, self.ask.duration_s)
+
+    @cached_property
+    def cap_w(self) -> float | None:
+        """The rebound cap in watts, less room for chance."""
+        if self.ask.rebound_cap is None:
+            return None
+        cap_w = self.ask.rebound_cap * self.baseline_w
+        return cap_w - min(_CAP_Z * self._noise_w(cap_w), cap_w / 2)
+
+    def _noise_w(self, cap_w: float) -> float:
+        """How far one minute of the rebound strays from its forecast."""
+        pool = self.pool
+        variance = float(pool.power_squared @ (pool.duty * (1 - pool.duty)))
+        if self.conditions.ideal:
+            return 0.35 * sqrt(variance)  # Only a plan's own lots are left to chance.
+        return sqrt(variance + (_MODEL_ERROR * cap_w) ** 2)
+
+    def excludes(self, recovery_s: float) -> tuple[tuple[str, float], ...]:
+        """The events that this one must share the fleet with."""
+        return self.ledger.excludes(self.ask.end + recovery_s, self._limit_risk)
+
+    @cached_property
+    def _limit_risk(self) -> float:
+        ask, spent = self.ask, self.ledger.later_at_risk()
+        if len(spent) == len(self.ledger.spent):
+            return 0.0
+        weights = self.fleet.weights(ask.direction)
+        lost = self.openness - self.fleet.openness(ask.start, ask.duration_s, spent)
+        return float(weights @ lost / max(weights.sum(), 1e-9))
+
+    def yield_of(self, excludes: Sequence[tuple[str, float]]) -> float:
+        """The share of an offer that arrives if everyone who is free is drafted."""
+        return free_share(excludes) * self.conditions.reach * self.conditions.performance
+
+
+class Sizing:
+    """An offer in a setting, at any probability of being drafted."""
+
+    def __init__(self, setting: Setting, offer: Offer) -> None:
+        self.setting, self.offer = setting, offer
+        self.recovery_s = _recovery_s(offer, setting.ask)
+        self.excludes = setting.excludes(self.recovery_s)
+        self._yield = setting.yield_of(self.excludes)
+        self._minutes = ceil((setting.ask.duration_s + self.recovery_s) / MINUTE_S - 1e-9)
+        self.most = self._most(setting.cap_w)
+
+    def expected_w(self, probability: float) -> float:
+        """The mean to expect, net of other events' rebounds."""
+        own_w = probability * self._yield * self.offer.level_w
+        return max(0.0, float((own_w - self.setting.ledger.adverse_w).min()))
+
+    def firm_w(self, probability: float) -> float:
+        """What is reached 95% of the time."""
+        offer, share = self.offer, probability * self._yield
+        if self.setting.conditions.ideal:
+            return self.expected_w(probability)
+        variance = max(share, share**2) * offer.mean_square - share**2 * offer.square_mean
+        variance += (_MODEL_ERROR * share * offer.stirred_w) ** 2
+        # Another event's rebound is itself a forecast.
+        variance += (0.1 * float(self.setting.ledger.adverse_w.mean())) ** 2
+        return max(0.0, self.expected_w(probability) - FIRM_Z * sqrt(max(variance, 0.0)))
+
+    def meets(self, watts: float | None) -> bool:
+        """Say whether the watts, or for None any at all, can be promised."""
+        if watts is None:
+            return self.expected_w(self.most) > 0
+        return self.firm_w(self.most) >= watts * (1 - 1e-9)
+
+    def probability(self, watts: float | None) -> float:
+        """The smallest draft whose firm watts meet the request, or else the largest allowed."""
+        if watts is None or not self.meets(watts):
+            return self.most
+        low, high = 0, round(self.most / _PROBABILITY_STEP)
+        while high - low > 1:
+            middle = (low + high) // 2
+            if self.firm_w(middle * _PROBABILITY_STEP) >= watts:
+                high = middle
+            else:
+                low = middle
+        return round(high * _PROBABILITY_STEP, 6)
+
+    def quote(self, largest: "Sizing | None" = None) -> Quote:
+        """Size the offer to the request. `largest` is the scheme's maximum, if this is not."""
+        setting, offer, ask, largest = self.setting, self.offer, self.setting.ask, largest or self
+        probability = self.probability(ask.watts)
+        share = probability * self._yield
+        effect_w = share * offer.effect_w[: self._minutes]
+        baseline_w = setting.fleet.baseline_curve_w(
+            ask.start + MINUTE_S * (np.arange(len(effect_w)) + 0.5)
+        )
+        sign = -1 if ask.direction is Direction.REDUCE else 1
+        forecast_w = baseline_w + sign * (effect_w + setting.ledger.others_w(len(effect_w)))
+        expected_w, firm_w = self.expected_w(probability), self.firm_w(probability)
+        return Quote(
+            ask=ask,
+            scheme=offer.scheme,
+            expected_w=expected_w,
+            firm_w=firm_w,
+            max_expected_w=max(expected_w, largest.expected_w(largest.most)),
+            max_firm_w=max(firm_w, largest.firm_w(largest.most)),
+            bound_w=setting.bound_w,
+            baseline_w=setting.baseline_w,
+            movable_w=setting.movable_w,
+            baseline_curve_w=tuple(baseline_w.round(1).tolist()),
+            forecast_w=tuple(np.maximum(forecast_w, 0.0).round(1).tolist()),
+            rebound_peak_w=max(0.0, -share * float(offer.effect_w.min())),
+            recovery_s=self.recovery_s,
+            expected_pauses=share * offer.pauses,
+            shortfall=None if self.meets(ask.watts) else self._shortfall(),
+            probability=probability,
+            parameters=offer.parameters,
+            excludes=self.excludes,
+            draft=Commitment(
+                id="",
+                start=ask.start,
+                duration_s=ask.duration_s,
+                direction=ask.direction,
+                watts=firm_w,
+                expected_w=expected_w,
+                probability=probability,
+                recovery_s=self.recovery_s,
+                effect_w=tuple(effect_w.round(1).tolist()),
+                held_share=min(1.0, share * offer.held / max(setting.fleet.appliances, 1)),
+                burdens=tuple((on, off, round(share * n, 4)) for on, off, n in offer.burdens),
+            ),
+        )
+
+    def _most(self, cap_w: float | None) -> float:
+        """The largest draft that keeps the cap and spoils no promise."""
+        effect_w = self._yield * self.offer.effect_w
+        least_w, most_w = self.setting.ledger.limits_w(len(effect_w))
+        # Once recovered, an event is no longer anyone's concern, but a cap still is.
+        least_w[self._minutes :], most_w[self._minutes :] = -np.inf, np.inf
+        if cap_w is not None:
+            least_w = np.maximum(least_w, self.setting.ledger.cap_limit_w(len(effect_w), cap_w))
+        below, above = effect_w < least_w - 1e-6, effect_w > most_w + 1e-6
+        ratios = [1.0, *(least_w[below] / effect_w[below]), *(most_w[above] / effect_w[above])]
+        return round(floor(min(ratios) / _PROBABILITY_STEP + 1e-6) * _PROBABILITY_STEP, 6)
+
+    def _shortfall(self) -> Shortfall:
+        setting = self.setting
+        if not len(setting.pool):
+            return Shortfall.NO_APPLIANCES
+        shaped = bool(self.offer.burdens)
+        if self.excludes and (shaped or self.offer.level_w.any()):
+            alone = Setting(setting.fleet, setting.ask, (), setting.conditions)
+            if shaped or Sizing(alone, self.offer).meets(setting.ask.watts):
+                return Shortfall.COMMITTED
+        if setting.cap_w is not None and (shaped or self.firm_w(1.0) >= (setting.ask.watts or 1)):
+            return Shortfall.REBOUND_CAP
+        return Shortfall.CAPACITY
+
+
+def _recovery_s(offer: Offer, ask: Ask) -> float:
+    swings_w = np.abs(offer.effect_w)
+    unsettled = np.flatnonzero(swings_w > _SETTLED * swings_w.max())
+    if not len(unsettled):
+        return 0.0
+    until_s = min(max(MINUTE_S * (unsettled[-1] + 1), offer.busy_s), MINUTE_S * len(swings_w))
+    after_s = MINUTE_S * ceil(until_s / MINUTE_S) - ask.duration_s
+    return float(np.clip(after_s, 0.0, MAX_RECOVERY_S))

@@ -1,0 +1,88 @@
+"""What is asked for, and under which conditions."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from math import ceil, inf, isfinite
+
+from ..core.controller.controller import MAX_HOLDS_PER_EVENT
+from ..core.messages import MAX_DURATION_S, Scheme
+from ..core.model import Direction
+from .errors import PlanningError
+
+MINUTE_S = 60.0
+
+
+class Selection(StrEnum):
+    """How IndivRed delivers less than its maximum."""
+
+    LOT = "lot"
+    LONGEST_FIRST = "longest_first"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Ask:
+    """A request from the grid."""
+
+    start: float
+    duration_s: float
+    direction: Direction = Direction.REDUCE
+    watts: float | None = None
+    """None asks for the maximum."""
+    scheme: Scheme | None = None
+    """None takes the simplest that meets the request."""
+    pauses: int = 2
+    """The most holds that the planned scheme may ask of one appliance."""
+    rebound_cap: float | None = None
+    """How far the load may swing the other way afterwards, as a share of the baseline."""
+    selection: Selection = Selection.LOT
+
+    def __post_init__(self) -> None:
+        if not isfinite(self.start):
+            raise PlanningError("The start must be a time.")
+        if not 1 <= self.duration_s <= MAX_DURATION_S:
+            raise PlanningError(f"The duration must be from 1 s to {MAX_DURATION_S / 3600:g} h.")
+        if self.watts is not None and not 0 < self.watts < inf:
+            raise PlanningError("The watts must be a number above 0.")
+        if not 1 <= self.pauses <= MAX_HOLDS_PER_EVENT:
+            raise PlanningError(f"The pauses must be from 1 to {MAX_HOLDS_PER_EVENT}.")
+        if self.rebound_cap is not None and not 0 <= self.rebound_cap < inf:
+            raise PlanningError("The rebound cap must be a share of the baseline, such as 0.25.")
+        if self.selection is Selection.LONGEST_FIRST and self.scheme not in (None, Scheme.INDIVRED):
+            raise PlanningError("Only the scheme indivred can pick the longest first.")
+
+    @property
+    def end(self) -> float:
+        """When the promise ends."""
+        return self.start + self.duration_s
+
+    @property
+    def minutes(self) -> int:
+        """How many minutes the promise touches."""
+        return ceil(self.duration_s / MINUTE_S - 1e-9)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Conditions:
+    """What the hub knows, or assumes, beyond the appliances' own profiles."""
+
+    reach: float = 1.0
+    """The chance that a present home gets the broadcast in time."""
+    performance: float = 1.0
+    """Delivered over expected in past events, where the expectation was made with this at 1."""
+    curvature: float = 0.15
+    """A rest as a share of the thermal time constant: about 0.1 in freezers, 0.2 in fridges."""
+    meter_lag_s: float = 10.0
+    """How late a home sees a run begin."""
+    ideal: bool = False
+    """Whether positions and lots are spread evenly, which leaves nothing to chance."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.reach <= 1:
+            raise PlanningError("The reach must be from 0 to 1.")
+        if not 0 <= self.performance < inf:
+            raise PlanningError("The performance must be a number, 0 or above.")
+
+
+TYPICAL = Conditions()
+IDEAL = Conditions(curvature=0.0, meter_lag_s=0.0, ideal=True)
+"""The paper's world."""

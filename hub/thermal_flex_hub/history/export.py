@@ -34,6 +34,7 @@ class Entity:
     """The `hvac_action` column, in lower case; empty without one."""
     numbers: dict[str, list[float | None]]
     """The columns that hold a number in any of its rows."""
+    path: Path
     lines: list[int]
     hourly_means: int
     """How many rows of long-term statistics were left out."""
@@ -81,6 +82,7 @@ def read_export(path: Path, options: ReadOptions) -> list[Entity]:
                 states=[states[row] for row in rows],
                 actions=[actions[row] for row in rows] if actions else [],
                 numbers={n: v for n, v in own.items() if any(x is not None for x in v)},
+                path=path,
                 lines=[table.lines[row] for row in rows],
                 hourly_means=means,
             )

@@ -108,7 +108,7 @@ def _frame(axes: Axes, study: Study, span: Span) -> None:
     axes.xaxis.set_major_formatter(
         dates.ConciseDateFormatter(locator, tz=UTC, show_offset=False)  # type: ignore[no-untyped-call]
     )
-    axes.set_title(f"From {datetime.fromtimestamp(span[0], UTC):%d %B %Y} (UTC)")
+    axes.set_title(f"From {datetime.fromtimestamp(span[0], UTC):%d %b %Y} (UTC)")
 
 
 def _line(series: Series[float] | Series[bool], span: Span) -> NDArray[np.float64]:
@@ -127,7 +127,8 @@ def _load(axes: Axes, study: Study, span: Span) -> None:
         axes.step(days, watts, where="post", color=_INK, lw=0.7)
         axes.set_ylabel("Power (W)")
         # Start surges would flatten everything else.
-        axes.set_ylim(0, 1.8 * known.power_w if known.threshold_w and known.power_w else None)
+        ceiling = study.analysis.timeline.ceiling
+        axes.set_ylim(0, 1.25 * max(ceiling.watts, ceiling.above_w or 0) if ceiling else None)
         if known.threshold_w:
             axes.axhline(known.threshold_w, color=_GREY, ls="--", lw=1)
     elif signals.running:

@@ -103,8 +103,8 @@ def _numbers(entity: Entity, attribute: str) -> Series[float]:
         for line, state, value in zip(entity.lines, entity.states, values, strict=True):
             if value is None and state not in NO_STATE:
                 raise InputFileError(
-                    f"Line {line}: state {state[:80]!r} of {entity.entity_id} is not a number. "
-                    "Write the number alone, or `unavailable`."
+                    f"{entity.path}, line {line}: state {state[:80]!r} of {entity.entity_id} "
+                    "is not a number. Write the number alone, or `unavailable`."
                 )
     return list(zip(entity.times, values, strict=True))
 
@@ -160,6 +160,10 @@ def _add_power(signals: Signals, series: Series[float], unit: str | None) -> Non
     elif not unit and first != "W":
         signals.notes.append(f"The power was read as {first}; --power-unit overrules that.")
     elif first == "W":
+        if not unit and 0 < max(values, default=0.0) < 15:
+            signals.notes.append(
+                "The power is tiny in watts. If it is in kW, pass --power-unit kW."
+            )
         signals.power = series
         return
     signals.power = [

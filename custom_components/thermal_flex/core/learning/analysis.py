@@ -73,7 +73,8 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
     )
     known = _with_power(known, line, used, hints)
     if pattern is Pattern.DRAWS:
-        duty = hourly_duty(line.phases, now - _DRAWS_WINDOW_S, records.interventions(now))
+        not_on_offer = records.interventions(now) + (tank.hygiene if tank else [])
+        duty = hourly_duty(line.phases, now - _DRAWS_WINDOW_S, not_on_offer)
         known = _with_tank(replace(known, hourly_duty=duty), tank, records, used)
     else:
         known = _with_band(known, line, records, used)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..model import DAY_S, HOUR_S, ApplianceModel, Kind, Pattern
 from .analysis import LONGEST_REST_S, Analysis
+from .levels import LARGEST_FRIDGE_W
 from .phases import lengths
 from .robust import median, weighted_quantile
 from .timeline import Source
@@ -15,7 +16,8 @@ _CYCLES_TO_CONDEMN = 12
 _SHORTEST_PHASE_S = 90.0
 _WIDEST_SPREAD = 0.5
 _LEAST_TIME_CYCLING = 0.25
-_ENDLESS_RUN_S = DAY_S
+_LEAST_DUTY_UNWATCHED = 0.08
+_ENDLESS_RUN_S = 16 * HOUR_S
 _ENDLESS_REST_S = {Pattern.CYCLE: 2 * DAY_S, Pattern.DRAWS: 4 * DAY_S}
 _LARGEST_STANDBY_W = 25.0
 # Turning points time a run less exactly than a meter does.
@@ -104,6 +106,10 @@ def _unfit_cycle(analysis: Analysis, hints: Hints) -> Reason | None:
     if min(known.on_s, known.off_s) < _SHORTEST_PHASE_S:
         return Reason.SHORT_CYCLES
     if known.off_s > LONGEST_REST_S:
+        return Reason.RARE_RUNS
+    # Brief bursts of a large heater are a kettle's or a dishwasher's, unless a thermometer agrees.
+    large = (known.power_w or 0.0) > LARGEST_FRIDGE_W and known.v_per_h is None
+    if large and known.on_s < _LEAST_DUTY_UNWATCHED * (known.on_s + known.off_s):
         return Reason.RARE_RUNS
     if max(known.on_spread or 0.0, known.off_spread or 0.0) > _WIDEST_SPREAD:
         settled = analysis.cycles >= _CYCLES_TO_CONDEMN

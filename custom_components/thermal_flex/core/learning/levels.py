@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import exp, sqrt
 
+from ..model import HOUR_S
 from .logs import Piece
 from .phases import BLIP_S, Phase, Span
-from .robust import median, weighted_quantile
+from .robust import median, spread, weighted_quantile
 
 # A start surge is over by then; a defrost has hardly begun.
 SUSTAINED_S = 150.0
+LARGEST_FRIDGE_W = 600.0
 
 _SMALLEST_RUN_W = 8.0
 _LAMP_W = 30.0
-_LARGEST_FRIDGE_W = 600.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,11 +32,12 @@ def find_threshold(power: list[Piece]) -> float | None:
     """Return the draw that separates runs from rests, or None if there is only one level.
 
     Lamps, trace heaters and defrost heaters make levels too. The thermostat's is the one that moves
-    the most energy and comes back most often.
+    the most energy and comes back often; more than hourly earns nothing extra.
     """
     known = sorted((p.value, p.end - p.start) for p in power if p.value is not None)
     if not known:
         return None
+    hours = sum(seconds for _, seconds in known) / HOUR_S
     best: tuple[float, float, float] | None = None
     cut, tried = known[0][0] + _SMALLEST_RUN_W / 2, 0
     while cut < known[-1][0]:
@@ -44,10 +46,10 @@ def find_threshold(power: list[Piece]) -> float | None:
             tried = split
             low = weighted_quantile(known[:split]) or 0.0
             high = weighted_quantile(known[split:]) or 0.0
-            runs = sum(end - start >= BLIP_S for start, end in _above(power, cut))
+            runs = sum(end - start >= BLIP_S for start, end in _above(power, (low + high) / 2))
             if runs and high >= max(1.5 * low, low + _SMALLEST_RUN_W):
                 joules = (high - low) * sum(seconds for _, seconds in known[split:])
-                score = (joules * sqrt(runs), low, high)
+                score = (joules * sqrt(min(runs, 1 + hours)), low, high)
                 best = max(best or score, score)
         cut *= 1.4
     return _valley(known, *best[1:]) if best else None
@@ -111,8 +113,8 @@ class PowerCurve:
             for run in runs
         )
         # A heat pump's draw climbs with its flow temperature; a fridge's stays put.
-        headroom = 1.3 if level < _LARGEST_FRIDGE_W else 1.6
-        watts = max(headroom * level, 1.15 * peak, level + _LAMP_W)
+        headroom = 1.3 if level < LARGEST_FRIDGE_W else 1.6
+        watts = max(headroom * level, 1.15 * peak, max(level, peak) + _LAMP_W)
         spans = [span for span in _above(self.pieces, watts) if span[1] - span[0] >= SUSTAINED_S]
         above = weighted_quantile(part for span in spans for part in self.during(*span))
         return Ceiling(watts, spans, above)
@@ -126,5 +128,8 @@ class PowerCurve:
         base = weighted_quantile(((w, s) for w, s, _ in known if w <= threshold_w), 0.1) or 0.0
         floor = base + max(12.0, threshold_w / 100)
         running_s = sum(s for w, s, _ in known if w > threshold_w)
-        busy_s = sum(s for w, s, jumps in known if floor < w <= threshold_w and s < 120 * jumps)
+        between = [(w, s, jumps) for w, s, jumps in known if floor < w <= threshold_w]
+        # A slow meter hides how restless a motor is, but not that its draw is never twice the same.
+        scattered = len(between) > 10 and spread([w for w, _, _ in between]) > 0.3
+        busy_s = sum(s for _, s, jumps in between if s < (900 if scattered else 120) * jumps)
         return busy_s > max(1800.0, 1.5 * running_s)

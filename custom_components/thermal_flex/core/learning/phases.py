@@ -126,6 +126,9 @@ def since_last_change(phases: list[Phase]) -> list[Phase]:
     best: tuple[float, int] = (0.0, 0)
     for days in (1.5, 2, 2.5, 3, 4):
         split = bisect_left(phases, phases[-1].end - days * DAY_S, key=lambda phase: phase.start)
+        # Less than a day before it may differ only as night does from day.
+        if split == len(phases) or phases[split].start - phases[0].start < DAY_S:
+            continue
         for running in (True, False):
             old = lengths(phases[:split], running=running)
             new = lengths(phases[split:], running=running)
@@ -133,7 +136,7 @@ def since_last_change(phases: list[Phase]) -> list[Phase]:
                 continue
             short, long = sorted((old, new), key=median)
             apart = quantile(long, 0.15) > quantile(short, 0.85)
-            if apart and median(long) > 1.25 * median(short):
+            if apart and median(long) > 1.33 * median(short):
                 best = max(best, (days, split))
     return phases[best[1] :]
 

@@ -38,7 +38,7 @@ def study_tank(curve: Curve, phases: list[Phase]) -> Tank | None:
     top_c = median(peaks)
     # Runs that a timer cuts short end low, so only the scatter above the median counts.
     above = [peak - top_c for peak in peaks if peak >= top_c]
-    margin_c = min(5.0, max(1.5, 3 * sigma([*above, *(-excess for excess in above)])))
+    margin_c = min(5.0, max(2.5, 3 * sigma([*above, *(-excess for excess in above)])))
     ordinary = [run for run, peak in zip(runs, peaks, strict=True) if peak <= top_c + margin_c]
     cut_in_c = min(median(curve.at(run.start) for run in ordinary), top_c - curve.resolution_c)
 

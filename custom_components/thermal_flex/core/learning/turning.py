@@ -1,6 +1,7 @@
 """Runs and rests from temperature alone: each turning point is a start or a stop."""
 
 from bisect import bisect_left
+from dataclasses import replace
 from itertools import pairwise
 from math import sqrt
 from statistics import StatisticsError, linear_regression
@@ -39,25 +40,22 @@ def find_turn_size(curve: Curve) -> float | None:
     Too little follows noise and too much misses cycles, so take what gives the most cycles that
     are alike, favouring large ones.
     """
-    best: tuple[float, float] | None = None
+    trials = []
     turn_c = _SMALLEST_TURN_C
     while len(turns := turning_points(curve.values, turn_c)) >= 3:
-        periods = [
-            curve.times[b] - curve.times[a]
-            for (a, _), (b, _) in zip(turns, turns[2:], strict=False)
-        ]
+        times = [curve.times[index] for index, _ in turns]
+        periods = [end - start for start, end in zip(times, times[2:], strict=False)]
         period = median(periods)
         swing = median(abs(curve.values[a] - curve.values[b]) for (a, _), (b, _) in pairwise(turns))
         alike = sum(0.75 * period < other < 1.33 * period for other in periods)
         if period >= _SHORTEST_CYCLE_S:
-            score = (alike * alike / len(periods) * swing * sqrt(period), turn_c)
-            best = max(best or score, score)
+            trials.append((alike * alike / len(periods) * swing * sqrt(period), turn_c, swing))
         turn_c *= 1.5
-    if best is None:
+    if not trials:
         return None
-    turns = turning_points(curve.values, best[1])
-    swing = median(abs(curve.values[a] - curve.values[b]) for (a, _), (b, _) in pairwise(turns))
-    return min(best[1], swing / 2)
+    # The smallest size that does about as well lets the live view see a turn soonest.
+    _, turn_c, swing = next(trial for trial in trials if trial[0] >= 0.95 * max(trials)[0])
+    return max(turn_c, swing / 8)
 
 
 def phases_from_temperature(curve: Curve, turn_c: float, *, heats: bool, now: float) -> list[Phase]:
@@ -69,13 +67,16 @@ def phases_from_temperature(curve: Curve, turn_c: float, *, heats: bool, now: fl
     times = [_corner(curve, *bounds[at : at + 3]) for at in range(len(turns))]
     peaks = [not turns[0][1], *(is_peak for _, is_peak in turns)]
     edges = [curve.times[0], *times, max(now, times[-1])]
-    return mark_whole(
-        [
-            Phase(start, end, after_peak != heats if curve.covers(start, end) else None)
-            for (start, end), after_peak in zip(pairwise(edges), peaks, strict=True)
-            if end > start
-        ]
-    )
+    phases = [
+        Phase(start, end, after_peak != heats if curve.covers(start, end) else None)
+        for (start, end), after_peak in zip(pairwise(edges), peaks, strict=True)
+        if end > start
+    ]
+    # Where reports are sparse, whole cycles can hide between them.
+    return [
+        phase if len(curve.between(phase.start, phase.end)) >= 2 else replace(phase, usable=False)
+        for phase in mark_whole(phases)
+    ]
 
 
 def _corner(curve: Curve, before: int, turn: int, after: int) -> float:

@@ -120,6 +120,9 @@ def _power_unit(values: Sequence[float]) -> str:
     level = _running_level(values)
     if level >= 15_000:
         return "mW"
+    # A noisy standby draw can fill nearly every row of a history in watts.
+    if sum(abs(value) >= 25 for value in values) > 1 + len(values) / 2000:
+        return "W"
     # Whole numbers this small are a standby draw in watts: no one rounds a fridge to whole kW.
     return "kW" if 0 < level < 15 and any(value % 1 for value in values) else "W"
 

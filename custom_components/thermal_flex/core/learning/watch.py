@@ -5,6 +5,7 @@ from math import inf
 
 from ..model import Kind
 from .analysis import Analysis
+from .levels import SUSTAINED_S
 from .live import Live, Position, Tracker
 from .records import Records
 from .timeline import Source
@@ -85,7 +86,11 @@ class Watch:
         live = Live(running=running, since=since, previous_since=previous_since, measured=measured)
         if self._records.defrosting.value:
             return Live(running=False, protected=True, measured=measured)
-        if self._drawing_high(now, since):
+        high_since = self.tracker.high_since
+        if high_since is not None and self._may_be_defrost(now, since):
+            # It may yet prove to be a lamp on top of a run, so the run is kept for a while.
+            if now - high_since < SUSTAINED_S:
+                return replace(live, protected=True)
             heats = self._analysis is not None and self._analysis.known.kind is Kind.HEATING
             return Live(running=running and heats, protected=True)
         return replace(live, protected=True) if running and self._in_hygiene() else live
@@ -132,12 +137,10 @@ class Watch:
             if log is records.power and value is not None:
                 self.tracker.observe_high(time, value > self._ceiling_w)
 
-    def _drawing_high(self, now: float, since: float | None) -> bool:
-        high_since, watts = self.tracker.high_since, self._records.power.value
-        if high_since is None:
-            return False
+    def _may_be_defrost(self, now: float, since: float | None) -> bool:
+        """Tell whether a high draw is anything but the surge of a start."""
         ceiling = self._analysis.timeline.ceiling if self._analysis else None
-        if ceiling and _close(watts, ceiling.above_w) and watts is not None:
+        if ceiling and ceiling.above_w and _close(self._records.power.value, ceiling.above_w):
             return True
         return since is None or now - since >= _START_SURGE_S
 
@@ -185,8 +188,9 @@ class Watch:
         if holds and holds[0].value is not None:
             # A hold leaves the thermostat calling as before, so the release resumes that phase.
             held, end = bool(holds[0].value), holds[1].time if holds[1:] else inf
-            ours = [(holds[0].time, held), (end, not held)][: len(holds)]
-            changes = [c for c in changes if not holds[0].time <= c[0] <= end] + ours
+            if not times or end >= times[0]:
+                ours = [(holds[0].time, held), (end, not held)][: len(holds)]
+                changes = [c for c in changes if not holds[0].time <= c[0] <= end] + ours
         position = Position()
         for time, running in sorted(changes):
             if running is not position.running:

@@ -176,6 +176,7 @@ def test_the_owner_has_the_last_word(on):
 
 def test_a_change_that_outlived_its_hold_is_reclaimed():
     world = paused()
+    assert world.controller.held_for == "event"
     assert world.controller.held_until == approx(START + 1560)
     world.run(3000)
     assert world.controller.held_until is None
@@ -267,3 +268,4 @@ def test_a_tank_is_placed_by_its_thermometer(widen, hold_s, reserve_s):
     world.run(600)
     assert world.controller.allowance_s(world.now, world.observation()) == approx(hold_s)
     assert world.controller.profile("tank").reserve_s == approx(reserve_s)
+    assert world.controller.profile("tank").band_s == approx(1200)

@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 from ..messages import Availability, Profile
+from ..messages.profile import MAX_PHASE_S
 from ..model import HOUR_S, ApplianceModel, Direction, Flex, Pattern, Protections
 from ..rules import Once, PastHold, Slot
 from . import guards, snapshot
@@ -101,6 +102,11 @@ class Controller:
         return self._hold is not None and self._hold.back_at is None
 
     @property
+    def held_for(self) -> str | None:
+        """The event of the hold under way."""
+        return self._hold.event_id if self._hold is not None and self.holding else None
+
+    @property
     def held_until(self) -> float | None:
         """When the hold under way is planned to end."""
         return self._hold.until if self._hold is not None and self.holding else None
@@ -146,10 +152,7 @@ class Controller:
         free_at = self._memory.free_at(settings.events_per_day)
         if model is None or not settings.enabled or free_at == inf:
             return None
-        reserve_s, limit_c = 0.0, self.limit_c(Direction.REDUCE)
         edge_c = limit_for(Direction.REDUCE, model, replace(settings, widen_band=False))
-        if limit_c is not None and edge_c is not None and model.v_per_h:
-            reserve_s = HOUR_S * abs(limit_c - edge_c) / model.v_per_h
         return Profile(
             id=appliance_id,
             kind=model.kind,
@@ -168,7 +171,8 @@ class Controller:
                 events_per_day=settings.events_per_day,
             ),
             hourly_duty=model.hourly_duty,
-            reserve_s=reserve_s,
+            band_s=_run_between_s(model, model.t_min, model.t_max),
+            reserve_s=_run_between_s(model, edge_c, self.limit_c(Direction.REDUCE)),
         )
 
     def step(self, now: float, seen: Observation) -> Step:
@@ -336,3 +340,10 @@ _EXPECTED_ENDS = (
     Reason.LONGEST_PAUSE,
     Reason.PLANNED_END,
 )
+
+
+def _run_between_s(model: ApplianceModel, one_c: float | None, other_c: float | None) -> float:
+    """The running time from one temperature to another, or 0 if that is unknown."""
+    if one_c is None or other_c is None or not model.v_per_h:
+        return 0.0
+    return min(HOUR_S * abs(one_c - other_c) / model.v_per_h, MAX_PHASE_S)

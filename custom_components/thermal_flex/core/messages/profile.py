@@ -61,6 +61,7 @@ _PROFILE = record(
             }
         ),
         vol.Optional("hourly_duty"): vol.Maybe(items(number(0, 1), 24, 24)),
+        vol.Optional("band_s"): number(0, MAX_PHASE_S),
         vol.Optional("reserve_s"): number(0, MAX_PHASE_S),
     }
 )
@@ -85,6 +86,8 @@ class Profile:
     availability: Availability = field(default_factory=Availability)
     hourly_duty: tuple[float, ...] | None = None
     """The share of each hour of the day (UTC) spent running; known for `Pattern.DRAWS`."""
+    band_s: float = 0.0
+    """The running time that crosses the learned band; 0 without a thermometer."""
     reserve_s: float = 0.0
     """The running time that would refill the band's widening, where the owner allows one."""
 

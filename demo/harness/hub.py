@@ -1,0 +1,45 @@
+"""A hub in a process of its own, as its operator sees it."""
+
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .process import LOOPBACK, Process
+from .server import Server
+
+API = "/api/v1"
+
+
+class Hub(Server):
+    """`thermal-flex serve`, with a short lead time and webhooks allowed on loopback."""
+
+    def __init__(
+        self,
+        folder: Path,
+        *options: str,
+        command: Sequence[str | Path] = (sys.executable, "-m", "thermal_flex_hub"),
+    ) -> None:
+        super().__init__(folder)
+        where = ("--host", LOOPBACK, "--port", str(self.port), "--data-dir", folder)
+        brisk = ("--lead-s", "2", "--allow-webhooks", f"{LOOPBACK}/32")
+        self.process = Process("the hub", [*command, "serve", *where, *brisk, *options], folder)
+
+    async def _is_ready(self) -> bool:
+        if not (shown := re.search(r"Operator token: (\S+)", self.process.log.read_text())):
+            return False
+        self.token = shown[1]
+        await self.call("GET", f"{API}/keys")
+        return True
+
+    async def invite(self, label: str, uses: int = 1) -> str:
+        """Make an invite, and return its code."""
+        invite = await self.call("POST", f"{API}/invites", {"label": label, "uses": uses})
+        return str(invite["code"])
+
+    async def home(self, label: str) -> dict[str, Any]:
+        """Return the home that joined with the invite of this label."""
+        homes = (await self.call("GET", f"{API}/homes?limit=1000"))["homes"]
+        (home,) = (home for home in homes if home["label"] == label)
+        return dict(await self.call("GET", f"{API}/homes/{home['id']}"))

@@ -9,8 +9,22 @@ from ..errors import ThermalFlexError
 
 # Command name to module. Each is imported on use, so that no command waits for another's libraries.
 COMMANDS = {
+    "audit": "admin",
+    "backup": "backup",
+    "cancel": "trade",
+    "capacity": "trade",
+    "fleet": "trade",
+    "homes": "admin",
+    "invites": "admin",
+    "keys": "admin",
     "learn": "learn",
+    "quote": "trade",
+    "request": "trade",
+    "requests": "trade",
+    "restore": "backup",
+    "serve": "serve",
     "simulate": "simulate",
+    "tokens": "admin",
 }
 
 

@@ -1,0 +1,63 @@
+"""Who is calling, and whether they may."""
+
+from collections.abc import Awaitable, Callable
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from ..access import Role, Staff
+from ..errors import ForbiddenError, UnauthorizedError
+from ..fleet.homes import Home
+from ..hub import Hub
+from .context import HUB, LIMITS
+
+HomeHandler = Callable[[web.Request, Hub, Home], Awaitable[web.StreamResponse]]
+StaffHandler = Callable[[web.Request, Hub, Staff], Awaitable[web.StreamResponse]]
+
+
+async def _identify(request: web.Request) -> Home | Staff:
+    hub, limits = request.config_dict[HUB], request.config_dict[LIMITS]
+    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    token = token.strip()
+    if scheme.lower() != "bearer" or not token:
+        raise UnauthorizedError("send a token as 'Authorization: Bearer TOKEN'")
+    caller: Home | Staff | None
+    if token.startswith(f"tf_{Role.HOME}_"):
+        caller, rate = await hub.homes.authenticate(token), limits.home
+    else:
+        caller, rate = await hub.access.authenticate(token), limits.staff
+    if caller is None:
+        limits.bad_tokens.spend(limits.address_of(request))
+        raise UnauthorizedError("the token is unknown or revoked")
+    rate.spend(caller.id)
+    return caller
+
+
+def for_home(handler: HomeHandler) -> Handler:
+    """Admit homes only. No such route names a home: each reaches itself and no other."""
+
+    async def guarded(request: web.Request) -> web.StreamResponse:
+        caller = await _identify(request)
+        if not isinstance(caller, Home):
+            raise ForbiddenError("this route is for homes")
+        hub = request.config_dict[HUB]
+        await hub.homes.saw(caller)
+        return await handler(request, hub, caller)
+
+    return guarded
+
+
+def for_operator(*others: Role) -> Callable[[StaffHandler], Handler]:
+    """Admit the operator, and the other roles given."""
+    roles = (Role.OPERATOR, *others)
+
+    def decorate(handler: StaffHandler) -> Handler:
+        async def guarded(request: web.Request) -> web.StreamResponse:
+            caller = await _identify(request)
+            if not isinstance(caller, Staff) or caller.role not in roles:
+                raise ForbiddenError(f"this route needs the role {' or '.join(roles)}")
+            return await handler(request, request.config_dict[HUB], caller)
+
+        return guarded
+
+    return decorate

@@ -1,0 +1,9 @@
+"""What handlers find on the application."""
+
+from aiohttp import web
+
+from ..hub import Hub
+from .limits import Limits
+
+HUB = web.AppKey("hub", Hub)
+LIMITS = web.AppKey("limits", Limits)

@@ -1,0 +1,48 @@
+"""The routes that say how the hub is."""
+
+from importlib.resources import files
+
+from aiohttp import web
+from prometheus_client import generate_latest
+
+from ..access import Role, Staff
+from ..hub import Hub
+from .auth import for_operator
+from .context import HUB
+
+routes = web.RouteTableDef()
+
+OPENAPI = files(__package__).joinpath("openapi.yaml").read_text(encoding="utf-8")
+
+
+@routes.get("/health")
+async def health(request: web.Request) -> web.Response:
+    """Say that the process answers."""
+    return web.json_response({"status": "ok"})
+
+
+@routes.get("/ready")
+async def ready(request: web.Request) -> web.Response:
+    """Say whether the hub can take a request."""
+    await request.config_dict[HUB].check_ready()
+    return web.json_response({"status": "ok"})
+
+
+@routes.get("/openapi.yaml")
+async def openapi(request: web.Request) -> web.Response:
+    """Describe the API."""
+    return web.Response(text=OPENAPI, content_type="application/yaml")
+
+
+@routes.get("/metrics")
+@for_operator(Role.MONITOR)
+async def metrics(request: web.Request, hub: Hub, staff: Staff) -> web.Response:
+    """Give the metrics in Prometheus's text format."""
+    gauges = hub.metrics
+    for state, homes in (await hub.homes.census()).items():
+        gauges.homes.labels(state).set(homes)
+    gauges.appliances.set(hub.fleet.appliances)
+    gauges.streams.set(len(hub.streams))
+    gauges.live_events.set(len(hub.bulletin.live()))
+    gauges.failing_jobs.set(len(hub.jobs.failing))
+    return web.Response(text=generate_latest(gauges.registry).decode(), content_type="text/plain")

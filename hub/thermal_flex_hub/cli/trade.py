@@ -1,0 +1,172 @@
+"""The commands for the fleet, capacity, quotes, requests and cancellation."""
+
+import secrets
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from .durations import duration, moment
+from .remote import NoAnswerError, RefusedError, Remote, calls_hub, paged
+from .show import facts, power, say, span, table, when
+
+Answer = dict[str, Any]
+
+_SCHEMES = ("indivred", "coordred", "planned")
+_start = click.option("--start", type=moment, help="ISO 8601.  [default: as soon as possible]")
+_direction = click.option(
+    "--direction", type=click.Choice(["reduce", "increase"]), default="reduce", show_default=True
+)
+_pauses = click.option("--pauses", type=int, help="The most per appliance.  [default: 2]")
+
+
+def _terms(command: Callable[..., Any]) -> Callable[..., Any]:
+    options = (
+        click.option("--watts", type=float, help="[default: the most that can be promised]"),
+        click.option("--duration", "duration_s", type=duration, required=True, help="As in 15m."),
+        _start,
+        _direction,
+        click.option(
+            "--scheme", type=click.Choice(["auto", *_SCHEMES]), default="auto", show_default=True
+        ),
+        _pauses,
+        click.option("--rebound-cap", type=float, help="A share of the baseline, as in 0.25."),
+        click.option(
+            "--selection",
+            type=click.Choice(["lot", "longest_first"]),
+            help="How indivred delivers less than its maximum.  [default: lot]",
+        ),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _figures(offer: Answer) -> dict[str, object]:
+    return {
+        offer["direction"].capitalize(): f"{power(offer['watts'])} for {span(offer['duration_s'])}",
+        "Start": when(offer["start"]),
+        "Scheme": offer["scheme"],
+        "Firm": power(offer["firm_w"]),
+        "Expected": power(offer["expected_w"]),
+        "Baseline": power(offer["baseline_w"]),
+        "Rebound peak": power(offer["rebound_peak_w"]),
+        "Recovery": span(offer["recovery_s"]),
+    }
+
+
+def _show_alternatives(offer: Answer) -> None:
+    if offer["watts"] > 0:
+        say("On offer instead:")
+        facts(_figures(offer))
+    if offer["earliest_start"]:
+        say(f"It could be met in full from {when(offer['earliest_start'])}.")
+
+
+@click.command()
+@calls_hub
+def fleet(hub: Remote) -> Answer:
+    """Sum up the homes and their appliances."""
+    answer = hub.call("GET", "fleet")
+    homes = ", ".join(f"{count} {state}" for state, count in answer["homes"].items())
+    facts({"Homes": homes, "Appliances": answer["appliances"], "Load": power(answer["baseline_w"])})
+    rows = (
+        (c["appliances"], c["pattern"], span(c["on_s"]), span(c["off_s"]), power(c["baseline_w"]))
+        for c in answer["classes"]
+    )
+    table(("Appliances", "Pattern", "Run", "Rest", "Load"), rows, "No appliance is on offer.")
+    return answer
+
+
+@click.command()
+@click.option("--duration", "durations", type=duration, multiple=True, help="Repeat it for more.")
+@click.option("--scheme", "schemes", type=click.Choice(_SCHEMES), multiple=True, help="Likewise.")
+@_start
+@_direction
+@_pauses
+@calls_hub
+def capacity(
+    hub: Remote, durations: tuple[float, ...], schemes: tuple[str, ...], **query: object
+) -> Answer:
+    """Show the firm watts that each scheme offers, beside the bound."""
+    schemes = tuple(scheme for scheme in _SCHEMES if scheme in schemes or not schemes)
+    query |= {"durations_s": ",".join(map(str, durations)) or None, "schemes": ",".join(schemes)}
+    answer = hub.call("GET", "capacity", query=query)
+    rows = (
+        (span(p["duration_s"]), *(power(p["firm_w"][s]) for s in schemes), power(p["bound_w"]))
+        for p in answer["points"]
+    )
+    table(("Duration", *schemes, "Bound"), rows, "")
+    return answer
+
+
+@click.command()
+@_terms
+@calls_hub
+def quote(hub: Remote, **terms: object) -> Answer:
+    """Say what a request would get, without making it."""
+    offer = hub.call("POST", "quotes", body=terms)
+    if offer["feasible"]:
+        facts(_figures(offer))
+    else:
+        say(offer["message"])
+        _show_alternatives(offer)
+    return offer
+
+
+@click.command()
+@_terms
+@click.option("--idempotency-key", "key", help="With the same key, a repeat is not a new request.")
+@calls_hub
+def request(hub: Remote, key: str | None, **terms: object) -> Answer:
+    """Ask a running hub for power. It exits with 1 if the hub refuses."""
+    key = key or secrets.token_hex(8)
+    try:
+        event = hub.call("POST", "requests", body=terms, headers={"Idempotency-Key": key})
+    except RefusedError as err:
+        if "offer" in err.answer:
+            _show_alternatives(err.answer["offer"])
+        raise
+    except NoAnswerError as err:
+        raise NoAnswerError(f"{err}. To ask again safely, add --idempotency-key {key}") from None
+    facts({"Accepted": event["id"]} | _figures(event["quote"]))
+    return event
+
+
+@click.command()
+@click.argument("request_id", required=False)
+@paged
+@calls_hub
+def requests(hub: Remote, request_id: str | None, **page: int) -> Answer:
+    """List accepted requests, or show one with its acknowledgements."""
+    if request_id:
+        event = hub.call("GET", "requests", request_id)
+        delivery = event["delivery"]
+        facts(
+            {"State": event["state"], "Requested by": event["requested_by"]}
+            | _figures(event["quote"])
+            | {"Acknowledged": f"{delivery['acknowledged']} of {delivery['homes']} homes"}
+            | {f"Failing ({error})": homes for error, homes in delivery["by_error"].items()}
+        )
+        return event
+    answer = hub.call("GET", "requests", query=page)
+    rows = (
+        (
+            *(event["id"], event["state"], when(event["start"]), span(event["duration_s"])),
+            *(event["direction"], power(event["watts"]), event["scheme"]),
+        )
+        for event in answer["requests"]
+    )
+    headings = ("Id", "State", "Start", "Duration", "Direction", "Power", "Scheme")
+    table(headings, rows, "No requests yet.")
+    return answer
+
+
+@click.command()
+@click.argument("request_id")
+@calls_hub
+def cancel(hub: Remote, request_id: str) -> Answer:
+    """Call a request off, and have its appliances released."""
+    event = hub.call("DELETE", "requests", request_id)
+    say("Cancelled. The homes are being told.")
+    return event

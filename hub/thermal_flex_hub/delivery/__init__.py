@@ -1,0 +1,1 @@
+"""Getting one signed message to every home, and their acknowledgements back."""

@@ -1,0 +1,85 @@
+"""Calling a webhook, which is a stranger's server."""
+
+import asyncio
+import json
+import secrets
+
+import aiohttp
+
+from ..core.messages import Challenge, Refusal, Signer
+from .guard import AddressGuard, AddressRefusedError
+
+MAX_REPLY_BYTES = 4096
+
+_HEADERS = {
+    "Content-Type": "application/jose",
+    "Accept-Encoding": "identity",
+    "User-Agent": "thermal-flex",
+}
+
+
+class WebhookError(Exception):
+    """A call failed. The text is one of a few fixed words, and never the address or the reply."""
+
+
+class WebhookClient:
+    """Posts with no redirects, cookies, proxies or decompression, and reads a bounded reply."""
+
+    def __init__(self, guard: AddressGuard, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(
+                limit=0, socket_factory=guard.open_socket, keepalive_timeout=1
+            ),
+            timeout=aiohttp.ClientTimeout(),
+            headers=_HEADERS,
+            cookie_jar=aiohttp.DummyCookieJar(),
+            auto_decompress=False,
+            read_bufsize=MAX_REPLY_BYTES,
+        )
+
+    async def close(self) -> None:
+        """Close every connection."""
+        await self._session.close()
+
+    async def post(self, url: str, message: bytes) -> object:
+        """Return the JSON of a 200 answer, or raise `WebhookError`."""
+        try:
+            async with (
+                asyncio.timeout(self._timeout_s),
+                self._session.post(url, data=message, allow_redirects=False) as response,
+            ):
+                body = b""
+                while not response.content.at_eof():
+                    body += await response.content.readany()
+                    if len(body) > MAX_REPLY_BYTES:
+                        raise WebhookError("reply_too_large")
+        except TimeoutError:
+            raise WebhookError("timeout") from None
+        except aiohttp.ClientSSLError:
+            raise WebhookError("tls_error") from None
+        except (aiohttp.ClientError, OSError, ValueError) as err:
+            refused = isinstance(getattr(err, "os_error", None), AddressRefusedError)
+            raise WebhookError("address_not_allowed" if refused else "unreachable") from None
+        return _read(response.status, body)
+
+    async def challenge(self, url: str, home_id: str, signer: Signer) -> None:
+        """Raise `WebhookError` unless this very home answers at the address."""
+        challenge = Challenge(home_id=home_id, nonce=secrets.token_hex(16))
+        reply = await self.post(url, signer.sign(challenge.to_wire()).encode())
+        if not isinstance(reply, dict) or reply.get("nonce") != challenge.nonce:
+            raise WebhookError("wrong_answer")
+
+
+def _read(status: int, body: bytes) -> object:
+    try:
+        reply = json.loads(body)
+    except (ValueError, RecursionError):
+        reply = None
+    if status == 200:
+        return reply
+    if 300 <= status < 400:
+        raise WebhookError("redirected")
+    if isinstance(reply, dict) and reply.get("error") in tuple(Refusal):
+        raise WebhookError(reply["error"])
+    raise WebhookError("http_error")

@@ -1,0 +1,1 @@
+"""Requests for power, from the quote to the homes' reports."""

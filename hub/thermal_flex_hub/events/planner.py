@@ -1,0 +1,93 @@
+"""Planning against the live fleet and what has been sold, off the event loop."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
+from typing import TypeVar
+
+from sqlalchemy import select
+
+from .. import planning
+from ..core.messages import Scheme
+from ..fleet.mirror import FleetMirror
+from ..keys import EVENTS
+from ..planning import HISTORY_S, Ask, Capacity, Commitment, Conditions, Quote
+from ..store import Database
+from ..store.schema import events
+
+_Result = TypeVar("_Result")
+
+CAPACITY_CACHE_S = 60.0
+
+
+class Planner:
+    """Gives each kind of work its own threads, so that a long solve delays no quick quote."""
+
+    def __init__(self, db: Database, fleet: FleetMirror) -> None:
+        self._db = db
+        self._fleet = fleet
+        self.conditions = Conditions()
+        """What quotes assume beyond the profiles. Replace it as performance is measured."""
+        self._threads = ThreadPoolExecutor(6, thread_name_prefix="planning")
+        self._quick, self._slow = asyncio.Semaphore(2), asyncio.Semaphore(2)
+        self._curves = asyncio.Lock()
+        self._sold: tuple[int, list[Commitment]] = (-1, [])
+        self._points: dict[tuple[object, ...], tuple[float, Capacity]] = {}
+
+    def close(self) -> None:
+        """Drop the work that has not begun."""
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+    async def sold(self) -> tuple[int, list[Commitment]]:
+        """Return the count of changes to events, and the commitments as of no earlier than it."""
+        version = await self._db.counter(EVENTS)
+        if version != self._sold[0]:
+            rows = await self._db.rows(
+                select(events.c.commitment)
+                .where(events.c.recovered > time.time() - HISTORY_S)
+                .order_by(events.c.created_at)
+            )
+            stored = (row["commitment"] for row in rows)
+            self._sold = version, [Commitment.from_json(item) for item in stored if item]
+        return self._sold
+
+    async def quote(self, ask: Ask, conditions: Conditions, *, binding: bool = False) -> Quote:
+        """Quote. A binding one waits for no other, and for every change to the fleet."""
+        fleet = await self._fleet.current(exact=binding)
+        _, commitments = await self.sold()
+        lane = self._slow if ask.scheme in (None, Scheme.PLANNED) else self._quick
+        async with nullcontext() if binding else lane:
+            return await self._run(partial(planning.quote, fleet, ask, commitments, conditions))
+
+    async def capacity(self, ask: Ask, schemes: Sequence[Scheme], *, soon: bool) -> Capacity:
+        """Return one point of the curve. One for a start `soon` is kept for a minute."""
+        fleet = await self._fleet.current()
+        version, commitments = await self.sold()
+        setting = (fleet, version, self.conditions, None if soon else ask.start)
+        key = (*setting, ask.direction, ask.duration_s, ask.pauses, *schemes)
+        work = partial(
+            planning.capacity,
+            fleet,
+            ask.start,
+            ask.direction,
+            [ask.duration_s],
+            schemes,
+            commitments,
+            self.conditions,
+            pauses=ask.pauses,
+        )
+        if Scheme.PLANNED not in schemes:
+            async with self._quick:
+                return (await self._run(work))[0]
+        async with self._curves:
+            now = time.monotonic()
+            self._points = {k: kept for k, kept in self._points.items() if kept[0] > now}
+            if key not in self._points:
+                self._points[key] = now + CAPACITY_CACHE_S, (await self._run(work))[0]
+            return self._points[key][1]
+
+    async def _run(self, work: Callable[[], _Result]) -> _Result:
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work)

@@ -1,0 +1,1 @@
+"""The homes, and what their appliances add up to."""

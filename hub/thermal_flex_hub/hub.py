@@ -1,0 +1,124 @@
+"""One running hub: its services, and the jobs that keep them going."""
+
+import time
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from sqlalchemy import select
+
+from . import retention
+from .access import Access, Role, add_token
+from .audit import HUB
+from .core.model import HOUR_S
+from .delivery.bulletin import Bulletin
+from .delivery.client import WebhookClient
+from .delivery.guard import AddressGuard
+from .delivery.outbox import Outbox
+from .delivery.streams import Streams
+from .delivery.webhooks import Webhooks
+from .events.dispatch import Dispatch
+from .events.planner import Planner
+from .events.reports import Reports
+from .fleet.homes import Homes
+from .fleet.mirror import FleetMirror
+from .fleet.states import FLEET
+from .jobs import Jobs
+from .keys import EVENTS, Keys, add_key
+from .metrics import Metrics
+from .settings import Settings, networks
+from .store import Database
+from .store.migrate import migrate, sole_use
+from .store.schema import signing_keys
+
+_PROBE_EVERY_S = 1.0
+
+
+class Hub:
+    """The services behind the API. Build it inside an event loop, then enter `running()`."""
+
+    webhook_client: WebhookClient
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.db = Database(settings.database_url)
+        self.metrics = Metrics()
+        self.jobs = Jobs(self.db)
+        self.access = Access(self.db)
+        self.homes = Homes(self.db, settings.absent_after_s)
+        self.streams = Streams()
+        self.fleet = FleetMirror(self.db, on_gone=self.streams.drop)
+        self.bulletin = Bulletin(self.db, on_news=self.streams.publish)
+        self.keys = Keys(self.db, self.bulletin.refresh)
+        self.outbox = Outbox(self.db, self.bulletin, self.metrics)
+        self.planner = Planner(self.db, self.fleet)
+        self.dispatch = Dispatch(
+            self.db, self.planner, self.bulletin, self.metrics, settings.lead_s
+        )
+        self.reports = Reports(self.db)
+        self.first_tokens: dict[Role, str] = {}
+        """The operator's and the grid's tokens, if this start made the database."""
+        self._probed_at = -_PROBE_EVERY_S
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Open the database, making it if need be, and keep the jobs running."""
+        settings = self.settings
+        async with AsyncExitStack() as stack:
+            stack.enter_context(sole_use(self.db.file))
+            stack.push_async_callback(self.db.close)
+            stack.callback(self.planner.close)
+            await migrate(self.db)
+            await self._set_up_once()
+            if not self.db.shared:
+                await self.outbox.release_leases()
+            await self.homes.take_roll()
+            await self.fleet.refresh()
+            await self.bulletin.refresh()
+
+            guard = AddressGuard(networks(settings.allow_webhooks))
+            self.webhook_client = WebhookClient(guard, settings.webhook_timeout_s)
+            stack.push_async_callback(self.webhook_client.close)
+            webhooks = Webhooks(
+                self.outbox,
+                self.webhook_client,
+                sockets=settings.webhook_sockets,
+                timeout_s=settings.webhook_timeout_s,
+            )
+            stack.push_async_callback(webhooks.close)
+            stack.push_async_callback(self.jobs.stop)
+            self._add_jobs(webhooks)
+            self.jobs.start()
+            yield
+
+    async def _set_up_once(self) -> None:
+        async with self.db.lock(EVENTS), self.db.write() as connection:
+            if await connection.scalar(select(signing_keys.c.generation).limit(1)) is None:
+                await add_key(connection)
+                for role in (Role.OPERATOR, Role.GRID):
+                    made = await add_token(connection, role, role.value, HUB)
+                    self.first_tokens[role] = made["token"]
+
+    def _add_jobs(self, webhooks: Webhooks) -> None:
+        # Notices make these prompt; the polling makes them certain.
+        jobs, settings = self.jobs, self.settings
+        if self.db.shared:
+            jobs.add("listen", self.db.listen, every_s=1)
+        jobs.add("bulletin", self.bulletin.refresh, every_s=1, on=EVENTS)
+        jobs.add("webhooks", webhooks.send_due, every_s=0.5, on=EVENTS)
+        jobs.add("acknowledgements", webhooks.record, every_s=0.1)
+        jobs.add("presence", self.homes.take_roll, every_s=min(1, settings.heartbeat_s / 4))
+        jobs.add("fleet", self.fleet.refresh, every_s=1, on=FLEET)
+        jobs.add(
+            "retention",
+            lambda: retention.forget(self.db, settings.retention_days),
+            every_s=HOUR_S,
+            exclusive=True,
+        )
+
+    async def check_ready(self) -> None:
+        """Raise `UnavailableError` unless the database takes a write."""
+        # Anyone may ask, so a success is remembered for a moment.
+        if time.monotonic() - self._probed_at >= _PROBE_EVERY_S:
+            async with self.db.write() as connection:
+                await self.db.count(connection, "probes")
+            self._probed_at = time.monotonic()

@@ -1,0 +1,82 @@
+"""What an operator can set. Each field is a flag of `serve` and an environment variable."""
+
+import os
+from dataclasses import dataclass, field, fields
+from ipaddress import IPv4Network, IPv6Network, ip_network
+from pathlib import Path
+from typing import Any
+
+from .errors import ThermalFlexError
+
+Network = IPv4Network | IPv6Network
+
+MISSED_HEARTBEATS = 3
+
+
+def default_data_dir() -> Path:
+    """Return where a hub keeps its files unless told otherwise."""
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "thermal-flex"
+
+
+def _setting(default: Any, text: str, bounds: tuple[float, float] | None = None) -> Any:
+    return field(default=default, metadata={"help": text, "bounds": bounds})
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    """One hub's settings."""
+
+    host: str = _setting("127.0.0.1", "The address to listen on.")
+    port: int = _setting(8470, "The port to listen on; 0 takes any free one.", (0, 65535))
+    data_dir: Path = field(
+        default_factory=default_data_dir,
+        metadata={"help": "Where to keep the SQLite database and the command line's token."},
+    )
+    database: str = field(
+        default="",
+        repr=False,
+        metadata={"help": "A sqlite:/// or postgresql:// URL; hub.db in the data folder if unset."},
+    )
+    name: str = _setting("Thermal Flex hub", "The name that homeowners see.")
+    heartbeat_s: float = _setting(120.0, "How often homes send a heartbeat.", (0.1, 3600))
+    lead_s: float = _setting(30.0, "The least time from a request to its start.", (0.1, 3600))
+    allow_webhooks: tuple[str, ...] = _setting(
+        (), "A private range that webhooks may be in, such as 192.168.0.0/16."
+    )
+    webhook_timeout_s: float = _setting(5.0, "How long a webhook has to answer.", (0.05, 60))
+    webhook_sockets: int = _setting(4096, "The most webhook calls in flight.", (1, 100_000))
+    trusted_proxies: tuple[str, ...] = _setting(
+        ("127.0.0.1", "::1"), "A range of proxies whose X-Forwarded-For is believed."
+    )
+    rate_factor: float = _setting(1.0, "Multiplies every rate limit; 0 lifts them.", (0, 1e6))
+    retention_days: float = _setting(
+        400.0, "How long events, reports and the audit trail are kept.", (1, 36_500)
+    )
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            bounds = setting.metadata.get("bounds")
+            if bounds and not bounds[0] <= getattr(self, setting.name) <= bounds[1]:
+                flag = setting.name.replace("_", "-")
+                raise ThermalFlexError(f"--{flag} must be from {bounds[0]:g} to {bounds[1]:g}")
+        networks(self.allow_webhooks + self.trusted_proxies)
+
+    @property
+    def database_url(self) -> str:
+        """The database in use."""
+        return self.database or f"sqlite:///{self.data_dir.absolute() / 'hub.db'}"
+
+    @property
+    def absent_after_s(self) -> float:
+        """The silence after which a home is left out of offers."""
+        # The half interval lets the last of the three arrive a little late.
+        return (MISSED_HEARTBEATS + 0.5) * self.heartbeat_s
+
+
+def networks(ranges: tuple[str, ...]) -> tuple[Network, ...]:
+    """Read address ranges, several of which may share one text if commas part them."""
+    try:
+        parts = (part for text in ranges for part in text.replace(",", " ").split())
+        return tuple(ip_network(part, strict=False) for part in parts)
+    except ValueError as err:
+        raise ThermalFlexError(f"{err}: write a range such as 192.168.0.0/16") from err

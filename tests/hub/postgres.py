@@ -1,0 +1,57 @@
+"""A throwaway PostgreSQL cluster on loopback."""
+
+import itertools
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+
+def find_programs():
+    """Return the folder of PostgreSQL's server programs, or None."""
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    initdb = debian[-1] if debian else shutil.which("initdb")
+    return initdb and Path(initdb).resolve().parent
+
+
+class Cluster:
+    def __init__(self, programs):
+        self._programs, self._numbers = programs, itertools.count()
+        self._folder = Path(tempfile.mkdtemp(prefix="thermal-flex-pg-"))
+        # PostgreSQL refuses to run as root.
+        self._user = "nobody" if os.geteuid() == 0 else None
+        if self._user:
+            shutil.chown(self._folder, self._user)
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self._port = probe.getsockname()[1]
+        self._run("initdb", "-D", "data", "-U", "hub", "-A", "trust", "-E", "UTF8", "--no-sync")
+
+    def _run(self, program, *arguments, check=True):
+        done = subprocess.run(
+            [self._programs / program, *arguments],
+            cwd=self._folder,
+            user=self._user,
+            env=os.environ | {"LC_ALL": "C"},
+            capture_output=True,
+            text=True,
+        )
+        assert not (check and done.returncode), done.stdout + done.stderr
+
+    def start(self, *, fsync=False):
+        options = f"-h 127.0.0.1 -p {self._port} -k '' -c fsync={'on' if fsync else 'off'}"
+        self._run("pg_ctl", "start", "-D", "data", "-w", "-l", "log", "-o", options)
+
+    def stop(self):
+        self._run("pg_ctl", "stop", "-D", "data", "-w", "-m", "fast")
+
+    def remove(self):
+        self._run("pg_ctl", "stop", "-D", "data", "-w", "-m", "immediate", check=False)
+        shutil.rmtree(self._folder)
+
+    def new_database(self):
+        """Make an empty database and return its URL."""
+        name = f"hub{next(self._numbers)}"
+        self._run("createdb", "-h", "127.0.0.1", "-p", str(self._port), "-U", "hub", name)
+        return f"postgresql://hub@127.0.0.1:{self._port}/{name}"

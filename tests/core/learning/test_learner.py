@@ -88,6 +88,22 @@ def test_a_ready_fridge_that_stops_cycling_is_withdrawn():
     assert feed([*samples, (end, "power", 100)]).verdict(end + DAY).reason is Reason.NEVER_STOPS
 
 
+@pytest.mark.parametrize(("watts", "on_s", "off_s"), [(100.0, 240, 2400), (1.0, 3000, 500)])
+def test_one_endless_run_or_rest_does_not_hide_the_cycle(watts, on_s, off_s):
+    before, end = square(10, on_s, off_s)
+    after, _ = square(25, on_s, off_s, start=end + 4 * DAY)
+    model = verdict_of([*before, (end, "power", watts), *after]).model
+    assert (model.on_s, model.off_s) == (on_s, off_s)
+
+
+def test_relay_chatter_does_not_split_a_long_run():
+    samples, _ = square(12, 2 * HOUR, 4 * HOUR)
+    for start, _, _ in samples[::2]:
+        for at in (600, 1500, 2400):
+            samples += [(start + at, "power", 1.0), (start + at + 130, "power", 100.0)]
+    assert verdict_of(sorted(samples)).model.on_s == 2 * HOUR
+
+
 def test_an_outage_forgets_nothing():
     samples, end = square(30)
     assert feed([*samples, (end, "power", None)]).verdict(end + 90 * DAY).model.on_s == 900
@@ -133,7 +149,7 @@ def test_learning_carries_on_from_a_snapshot(samples):
     assert restored.last_time == pytest.approx(samples[half - 1][0], abs=0.001)
     resumed = asdict(feed(samples[half:], learner=restored).verdict(samples[-1][0]).model)
     for key, value in asdict(verdict_of(samples).model).items():
-        assert resumed[key] == (value if isinstance(value, str) else pytest.approx(value, 0.01))
+        assert resumed[key] == (pytest.approx(value, 0.01) if isinstance(value, float) else value)
 
 
 @pytest.mark.parametrize(

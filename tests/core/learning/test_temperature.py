@@ -61,6 +61,13 @@ def test_stated_watts_stand_in_for_a_meter(name, sources):
     assert (model.t_min, model.t_max) == pytest.approx((plant.low_c, plant.high_c), abs=0.2)
 
 
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_lagging_thermometer_alone_is_corrected_for(name):
+    plant = replace(PLANTS[name], resolution_c=0.1, lag_s=120)
+    hints = Hints(stated_w=80, kind=Kind.HEATING if plant.heats else None)
+    assert_rates(verdict_of(only(plant.samples(), "temperature"), hints).model, plant)
+
+
 def test_a_room_thermometer_alone_cannot_tell_heating_from_cooling():
     verdict = verdict_of(only(PLANTS["room"].samples(), "temperature"), Hints(stated_w=900))
     assert verdict.reason is Reason.UNKNOWN_KIND
@@ -128,6 +135,11 @@ def test_a_tank_is_learned_from_its_draws():
     busy = [hour for hour, share in enumerate(model.hourly_duty) if share > 0.3]
     assert busy == [7, 8, 19, 20]
     assert model.hourly_duty[2] == 0, "the hygiene cycle is not on offer"
+
+
+def test_a_tank_that_no_one_draws_from_is_seen_through_its_lag():
+    plant = replace(PLANTS["tank"], on_s=900, off_s=10 * HOUR, resolution_c=0.1, lag_s=300)
+    assert_rates(verdict_of(plant.samples(days=4)).model, plant)
 
 
 def test_a_tank_needs_some_days_and_a_thermometer():

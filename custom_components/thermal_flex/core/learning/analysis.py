@@ -7,7 +7,7 @@ from ..model import DAY_S, HOUR_S, Kind, Pattern
 from .logs import pieces
 from .phases import Phase, cycles, disturb, lengths, recent, since_last_change
 from .records import Records
-from .response import fit_response
+from .response import Response, fit_response
 from .robust import median, quantile, spread, weighted_quantile
 from .tank import HOT_C, Tank, hourly_duty, study_tank
 from .timeline import Source, Timeline, build_timeline, certain_kind, presumed_kind
@@ -49,7 +49,9 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
     kind = certain_kind(hints, curve)
     if line.source is Source.TEMPERATURE:
         kind = presumed_kind(hints, curve)
-    response = fit_response(curve, cycles(used), kind)
+    response = fit_response(
+        curve, cycles(used), kind, metered=line.source is not Source.TEMPERATURE
+    )
     if line.source is not Source.TEMPERATURE:
         kind = response.kind if response else presumed_kind(hints, curve)
 
@@ -78,9 +80,9 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         known = _with_tank(replace(known, hourly_duty=duty), tank, records, used)
     else:
         known = _with_band(known, line, records, used)
-        if response and kind and known.on_s and known.off_s:
-            swing = response.swing_c * HOUR_S
-            known = replace(known, v_per_h=swing / known.on_s, w_per_h=swing / known.off_s)
+    undrawn = tank and not tank.draws_seen and (known.off_spread or 0.0) <= _CLOCKLIKE_SPREAD
+    if response and kind and (pattern is Pattern.CYCLE or undrawn):
+        known = _with_response(known, response)
     if line.source is Source.TEMPERATURE and kind is None:
         known = replace(known, on_s=None, off_s=None, on_spread=None, off_spread=None)
 
@@ -130,6 +132,16 @@ def _with_power(known: Findings, line: Timeline, used: list[Phase], hints: Hints
             return replace(known, power_w=hints.stated_w, standby_w=standby_w)
         return replace(known, power_w=hints.stated_w)
     return replace(known, power_w=power_w, standby_w=standby_w)
+
+
+def _with_response(known: Findings, response: Response) -> Findings:
+    if not (known.on_s and known.off_s):
+        return known
+    extra_s = response.extra_duty * (known.on_s + known.off_s)
+    extra_s = min(max(extra_s, -0.6 * known.on_s), 0.6 * known.off_s)
+    on_s, off_s = known.on_s + extra_s, known.off_s - extra_s
+    v_per_h, w_per_h = (response.swing_c / seconds * HOUR_S for seconds in (on_s, off_s))
+    return replace(known, on_s=on_s, off_s=off_s, v_per_h=v_per_h, w_per_h=w_per_h)
 
 
 def _setpoint_shifts(records: Records, times: list[float]) -> list[float]:

@@ -118,7 +118,9 @@ def _unfit_cycle(analysis: Analysis, hints: Hints) -> Reason | None:
     if hints.category is not Category.ROOM:
         usual = {True: known.on_s, False: known.off_s}
         ordinary_s = sum(p.seconds for p in used if p.seconds < 3 * usual[bool(p.running)])
-        if ordinary_s < _LEAST_TIME_CYCLING * sum(phase.seconds for phase in used):
+        # One holiday, however long, is one odd rest.
+        total_s = sum(min(phase.seconds, DAY_S / 2) for phase in used)
+        if ordinary_s < _LEAST_TIME_CYCLING * total_s:
             return Reason.IRREGULAR
     return None if known.power_w else Reason.NO_POWER
 
@@ -130,10 +132,11 @@ def _model(analysis: Analysis) -> ApplianceModel:
     # runs and shorter rests both mean that a pause is safe for less time.
     few = 1 + 2 / analysis.cycles
     least = _LEAST_SPREAD_FROM_TEMPERATURE * (analysis.timeline.source is Source.TEMPERATURE)
-    latest_on_s = median(lengths(analysis.used, running=True)[-_LATEST_CYCLES:])
-    latest_off_s = median(lengths(analysis.used, running=False)[-_LATEST_CYCLES:])
-    on_spread = max(least, few * (known.on_spread or 0.0), 1 - known.on_s / latest_on_s)
-    off_spread = max(least, few * (known.off_spread or 0.0), 1 - latest_off_s / known.off_s)
+    runs, rests = lengths(analysis.used, running=True), lengths(analysis.used, running=False)
+    longer_runs = 1 - median(runs) / median(runs[-_LATEST_CYCLES:])
+    shorter_rests = 1 - median(rests[-_LATEST_CYCLES:]) / median(rests)
+    on_spread = max(least, few * (known.on_spread or 0.0), longer_runs)
+    off_spread = max(least, few * (known.off_spread or 0.0), shorter_rests)
     return ApplianceModel(
         on_s=known.on_s,
         off_s=known.off_s,

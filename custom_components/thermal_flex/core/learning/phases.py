@@ -46,13 +46,12 @@ def cut(signal: list[Piece], threshold: float) -> list[Phase]:
     phases = _absorb(raw, {True: BLIP_S, False: BLIP_S, None: BRIDGED_GAP_S})
     # Beside phases of hours, a break of minutes is chatter too.
     shortest: dict[bool | None, float] = {None: 0.0}
+    running_s = sum(min(s, DAY_S / 4) for s in lengths(phases, running=True))
     for running, longest in _LONGEST_STUTTER_S.items():
-        typical = weighted_quantile((p.seconds, p.seconds) for p in phases if p.running is running)
-        shortest[running] = min(longest, (typical or 0.0) / 10)
-    # An appliance that cycles quickly and then lies idle for hours is not chattering.
-    breaks = [p.seconds for p in phases if p.running is False and p.seconds < shortest[False]]
-    if sum(breaks) > sum(p.seconds for p in phases if p.running) / 5:
-        shortest[False] = 0.0
+        seconds = lengths(phases, running=running)
+        limit = min(longest, (weighted_quantile((s, s) for s in seconds) or 0.0) / 10)
+        # Chatter adds up to little. Quick cycles beside one endless run or rest do not.
+        shortest[running] = limit if sum(s for s in seconds if s < limit) < running_s / 10 else 0.0
     return mark_whole(_absorb(phases, shortest))
 
 

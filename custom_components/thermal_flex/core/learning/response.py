@@ -6,10 +6,12 @@ and that shape is matched against what a first-order appliance would show throug
 sensor with a delay. The match gives the true swing Δ, and so v = Δ/T_on and w = Δ/T_off.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from math import exp, expm1, sqrt
-from operator import mul
+from math import exp, expm1, inf, sqrt
+from operator import mul, sub
+from typing import NamedTuple
 
 from ..model import Kind
 from .phases import Phase
@@ -23,6 +25,11 @@ _LEAK_RATES = (0.01, 0.35, 0.7, 1.2, 1.9, 2.7)
 _SENSOR_LAGS = (0.0005, *(0.3 / 1.3**step for step in range(16)))
 _DELAYS = (0.0, *(0.2 / 1.45**step for step in range(11)))
 _LEAST_EXPLAINED = 0.6
+# Without a meter there are two more unknowns, so fewer and milder distortions are tried.
+_UNMETERED_LEAK_RATES = (0.01, 0.6, 1.4)
+_UNMETERED_LAGS = (0.0005, 0.015, 0.03, 0.05, 0.075, 0.1, 0.125, 0.15)
+
+Cycles = list[tuple[Phase, Phase]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,55 +38,107 @@ class Response:
 
     kind: Kind
     swing_c: float
+    extra_duty: float = 0.0
+    """The share of a cycle by which the true run is longer than the one that was given."""
+
+
+class _Fit(NamedTuple):
+    cost: float
+    unexplained: float
+    rise_c: float
+    duty: float
+
+
+class _Shape:
+    """The temperature along the typical cycle, and how well other shapes match it."""
+
+    def __init__(self, curve: Curve, cycles: Cycles) -> None:
+        on_s, off_s = (median(cycle[side].seconds for cycle in cycles) for side in (0, 1))
+        self.duty = on_s / (on_s + off_s)
+        self.positions, values, counts = _overlay(curve, cycles, self.duty)
+        self._weights = [count / sum(counts) for count in counts]
+        self._roots = [sqrt(weight) for weight in self._weights]
+        self._seen = self._centred(values)
+        self.variance = _dot(self._seen, self._seen)
+
+    def _centred(self, values: list[float]) -> list[float]:
+        mean = _dot(values, self._weights)
+        return [(value - mean) * root for value, root in zip(values, self._roots, strict=True)]
+
+    def stage(self, start: float, duty: float, rate: float) -> list[float]:
+        """Return one first-order stage's response to a run that begins at `start`."""
+        return self._centred(_first_order([(x - start) % 1 for x in self.positions], duty, rate))
+
+    def match(
+        self, body: list[float], sensor: list[float], duty: float, leak: float, lag: float
+    ) -> _Fit:
+        """Scale two stages in a row, whose response is the difference of theirs, to fit."""
+        shape = list(map(sub, body, sensor))
+        size = _dot(shape, shape)
+        gain = _dot(shape, self._seen) / size
+        unexplained = 1 - gain * gain * size / self.variance
+        low, high = _first_order([0.0, duty], duty, leak)
+        # Coarse readings fit many shapes equally well: then assume the least distortion.
+        cost = (unexplained + 0.0005) * (1 + 3 * lag + 0.05 * leak)
+        return _Fit(cost, unexplained, gain * (1 - leak * lag) * (high - low), duty)
 
 
 def fit_response(
-    curve: Curve, cycles: list[tuple[Phase, Phase]], kind: Kind | None
+    curve: Curve, cycles: Cycles, kind: Kind | None, *, metered: bool
 ) -> Response | None:
-    """Fit the cycles; None if the temperature does not follow them in the way that `kind` says."""
+    """Fit the cycles; None if the temperature does not follow them in the way that `kind` says.
+
+    Unless they were `metered`, the cycles come from the lagging curve itself, so their starts and
+    stops are fitted too.
+    """
     cycles = _typical(curve, cycles)
-    if not cycles:
+    shape = _Shape(curve, cycles) if cycles else None
+    if shape is None or len(shape.positions) < 4 or shape.variance < 1e-9:
         return None
-    on_s, off_s = (median(cycle[side].seconds for cycle in cycles) for side in (0, 1))
-    duty = on_s / (on_s + off_s)
-    positions, values, counts = _overlay(curve, cycles, duty)
-    if len(positions) < 4:
+    fits = _with_known_edges(shape) if metered else _with_free_edges(shape)
+    allowed = (fit for fit in fits if kind is None or (fit.rise_c > 0) == (kind is Kind.HEATING))
+    best = min(allowed, default=None)
+    if best is None or best.unexplained > 1 - _LEAST_EXPLAINED:
         return None
-    roots = [sqrt(count / sum(counts)) for count in counts]
+    kind = Kind.HEATING if best.rise_c > 0 else Kind.COOLING
+    return Response(kind, abs(best.rise_c), best.duty - shape.duty)
 
-    def centred(series: list[float]) -> list[float]:
-        mean = sum(x * root * root for x, root in zip(series, roots, strict=True))
-        return [(x - mean) * root for x, root in zip(series, roots, strict=True)]
 
-    seen = centred(values)
-    total = _dot(seen, seen)
-    if total < 1e-9:
-        return None
-    best: tuple[float, float, float] | None = None
+def _with_known_edges(shape: _Shape) -> Iterator[_Fit]:
     for delay in _DELAYS:
-        shifted = [(position - delay) % 1 for position in positions]
-        shapes = {}
-        for rate in (*_LEAK_RATES, *(1 / lag for lag in _SENSOR_LAGS)):
-            shape = centred(_first_order(shifted, duty, rate))
-            shapes[rate] = (shape, _dot(shape, shape), _dot(shape, seen))
+        sensors = {lag: shape.stage(delay, shape.duty, 1 / lag) for lag in _SENSOR_LAGS}
         for leak in _LEAK_RATES:
-            body, body_size, body_match = shapes[leak]
-            low, high = _first_order([0.0, duty], duty, leak)
-            for lag in _SENSOR_LAGS:
-                # Two first-order stages in a row give the difference of their two responses.
-                sensor, sensor_size, sensor_match = shapes[1 / lag]
-                size = body_size + sensor_size - 2 * _dot(body, sensor)
-                gain = (body_match - sensor_match) / size
-                if kind is not None and (gain > 0) != (kind is Kind.HEATING):
-                    continue
-                unexplained = 1 - gain * gain * size / total
-                # Coarse readings fit many shapes equally well: then assume the least distortion.
-                cost = (unexplained + 0.0005) * (1 + 3 * lag + 2 * delay + 0.05 * leak)
-                candidate = (cost, unexplained, gain * (1 - leak * lag) * (high - low))
-                best = min(best or candidate, candidate)
-    if best is None or best[1] > 1 - _LEAST_EXPLAINED:
-        return None
-    return Response(Kind.HEATING if best[2] > 0 else Kind.COOLING, abs(best[2]))
+            body = shape.stage(delay, shape.duty, leak)
+            for lag, sensor in sensors.items():
+                fit = shape.match(body, sensor, shape.duty, leak, lag)
+                yield fit._replace(cost=fit.cost * (1 + 2 * delay))
+
+
+def _with_free_edges(shape: _Shape) -> Iterator[_Fit]:
+    """For each lag in turn, walk the start and the stop downhill from where the last left them."""
+    apparent = shape.duty
+
+    def attempt(start: float, stop: float, leak: float, lag: float) -> _Fit:
+        duty = stop - start
+        if not apparent / 2.5 < duty < 1 - (1 - apparent) / 2.5:
+            return _Fit(inf, 1.0, 0.0, apparent)
+        body, sensor = (shape.stage(start, duty, rate) for rate in (leak, 1 / lag))
+        fit = shape.match(body, sensor, duty, leak, lag)
+        # A shorter run promises a longer pause, so the evidence for one has to be clear.
+        return fit._replace(cost=fit.cost * (1 + 2 * abs(duty / apparent - 1)))
+
+    for leak in _UNMETERED_LEAK_RATES:
+        start, stop = 0.0, apparent
+        for lag in _UNMETERED_LAGS:
+            best = attempt(start, stop, leak, lag)
+            for step in (0.012, 0.003):
+                moves = [(-step, -step), (0.0, -step), (-step, 0.0), (0.0, step), (step, 0.0)]
+                for to_start, to_stop in moves:
+                    while (
+                        fit := attempt(start + to_start, stop + to_stop, leak, lag)
+                    ).cost < best.cost:
+                        best, start, stop = fit, start + to_start, stop + to_stop
+            yield best
 
 
 def _dot(a: list[float], b: list[float]) -> float:
@@ -99,7 +158,7 @@ def _first_order(positions: list[float], duty: float, rate: float) -> list[float
     ]
 
 
-def _typical(curve: Curve, cycles: list[tuple[Phase, Phase]]) -> list[tuple[Phase, Phase]]:
+def _typical(curve: Curve, cycles: Cycles) -> Cycles:
     """Leave out the cycles that an open door or a warm load has stretched or swollen."""
     cycles = [(run, rest) for run, rest in cycles if curve.covers(run.start, rest.end)]
     cycles = cycles[-_MOST_CYCLES:]
@@ -119,7 +178,7 @@ def _typical(curve: Curve, cycles: list[tuple[Phase, Phase]]) -> list[tuple[Phas
 
 
 def _overlay(
-    curve: Curve, cycles: list[tuple[Phase, Phase]], duty: float
+    curve: Curve, cycles: Cycles, duty: float
 ) -> tuple[list[float], list[float], list[int]]:
     """Return the mean position, temperature and number of readings along the typical cycle."""
     bins: dict[int, list[tuple[float, float]]] = {}

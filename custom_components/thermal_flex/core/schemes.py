@@ -1,42 +1,68 @@
 """From a broadcast to what one appliance is asked to do."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import voluptuous as vol
 
 from .controller import Order
-from .messages import Broadcast, MessageError, Profile, Refusal, Scheme
+from .messages import Broadcast, Profile, Scheme
 from .messages.schema import number, record, validate
+from .plan import Plan
 from .rules import CoordRed, IndivRed, Rule
 
 _INDIVRED = record({vol.Optional("threshold_s", default=0.0): number(0)})
 
 
+class Orders:
+    """A broadcast whose parameters are read once, however many appliances ask."""
+
+    def __init__(self, broadcast: Broadcast) -> None:
+        self.broadcast = broadcast
+
+    @cached_property
+    def rule_for(self) -> Callable[[Profile], Rule]:
+        """Gives each appliance its rule; raises `MessageError` if the parameters are bad."""
+        event = self.broadcast
+        match event.scheme:
+            case Scheme.INDIVRED:
+                threshold_s = validate(_INDIVRED, event.parameters)["threshold_s"]
+                return lambda _: IndivRed(max(threshold_s, event.duration_s))
+            case Scheme.COORDRED:
+                return lambda _: CoordRed(event.duration_s)
+            case Scheme.PLANNED:
+                plan = Plan.from_wire(event.parameters)
+                return lambda profile: plan.rule(
+                    event.id, profile.id, profile.flex(event.direction)
+                )
+
+    def order_for(self, profile: Profile, hub_ahead_s: float = 0.0) -> Order | None:
+        """Return the appliance's part in the event, or None if it has none.
+
+        `hub_ahead_s` is how far the hub's clock is ahead of the one that drives the controller.
+        """
+        event = self.broadcast
+        if (
+            event.cancelled
+            or event.direction not in profile.directions
+            or not profile.availability.covers(event.start, event.end)
+            or not event.drafts(profile.id)
+        ):
+            return None
+        return Order(
+            event_id=event.id,
+            start=event.start - hub_ahead_s,
+            duration_s=event.duration_s,
+            direction=event.direction,
+            rule=self.rule_for(profile),
+        )
+
+
 def rule_for(broadcast: Broadcast, profile: Profile) -> Rule:
     """Build the broadcast's rule; raise `MessageError` if its parameters are not understood."""
-    match broadcast.scheme:
-        case Scheme.INDIVRED:
-            threshold_s = validate(_INDIVRED, broadcast.parameters)["threshold_s"]
-            return IndivRed(max(threshold_s, broadcast.duration_s))
-        case Scheme.COORDRED:
-            return CoordRed(broadcast.duration_s)
-    raise MessageError(f"the scheme {broadcast.scheme} is not supported", Refusal.UNSUPPORTED)
+    return Orders(broadcast).rule_for(profile)
 
 
 def order_for(broadcast: Broadcast, profile: Profile, hub_ahead_s: float = 0.0) -> Order | None:
-    """Return the appliance's part in an event, or None if it has none.
-
-    `hub_ahead_s` is how far the hub's clock is ahead of the one that drives the controller.
-    """
-    if (
-        broadcast.cancelled
-        or broadcast.direction not in profile.directions
-        or not profile.availability.covers(broadcast.start, broadcast.end)
-        or not broadcast.drafts(profile.id)
-    ):
-        return None
-    return Order(
-        event_id=broadcast.id,
-        start=broadcast.start - hub_ahead_s,
-        duration_s=broadcast.duration_s,
-        direction=broadcast.direction,
-        rule=rule_for(broadcast, profile),
-    )
+    """Return one appliance's part in an event, as `Orders.order_for` does."""
+    return Orders(broadcast).order_for(profile, hub_ahead_s)

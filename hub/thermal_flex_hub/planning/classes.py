@@ -92,7 +92,7 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
         profile.protections.min_run_s,
         profile.protections.min_rest_s,
         profile.reserve_s,
-        getattr(profile, "band_s", 0.0),
+        profile.band_s,
         *hourly,
     )
     return (1.0, power_w, *[power_w * value for value in weighted])

@@ -6,7 +6,7 @@ sum of blurred steps. Effects are shares of one appliance's power, positive in t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import erfc, sqrt
 
 import numpy as np
@@ -75,7 +75,7 @@ def holds(
         variance = variance * np.interp(cut, _CUTS, _TAIL_VARIANCE)
         left_s = np.maximum(left_s + longer_s - position_s, 0.0)
         hold_s = np.minimum(gain * np.minimum(position_s, phase_s), column.max_hold_s)
-        chance = chance * (hold_s >= column.min_hold_s - 1e-3)
+        chance = chance * (hold_s >= np.maximum(column.min_hold_s - 1e-3, 1e-3))
         slowness = 1 + longer_s / phase_s
         extra_s = slowness * _make_up_s(column, left_s / slowness, hold_s)
         across_hold = gain * position_width_s * (hold_s < column.max_hold_s) * (not found)
@@ -117,6 +117,19 @@ def effects(
     moved = np.sum([between(h.chance, h.old_end, h.new_end) for h in chain], axis=0)
     effect: Floats = held - moved + renew(pool, moved, tick_s, ends=True)
     return effect if shares is None else effect[:, 0]
+
+
+def total_effects(
+    pool: Pool, chain: Sequence[Hold], tick_s: float, ticks: int, weights: Floats
+) -> Floats:
+    """The mean effect in each tick by schedule, summed over the classes with their weights."""
+    return np.tensordot(weights, effects(pool, chain, tick_s, ticks), 1)
+
+
+def if_before(hold: Hold, time_s: float) -> Hold:
+    """The hold, as far as it begins before a time."""
+    cut = (hold.begin.at_s - time_s) / np.sqrt(hold.begin.variance + 1e-6)
+    return replace(hold, chance=hold.chance * np.interp(cut, _CUTS, _TAIL, right=0.0))
 
 
 def steps(instant: Blurred, tick_s: float, ticks: int) -> Floats:

@@ -1,0 +1,185 @@
+"""The planned scheme: tables that say, given when a phase started, whether to hold it and when.
+
+A table only ever proposes. How long a hold may last, and whether it may begin at all, is for the
+controller to decide from the appliance's own model and its owner's settings.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import dist, floor, log
+from typing import Any, NamedTuple, Self
+
+import voluptuous as vol
+
+from .lot import draw
+from .messages.broadcast import MAX_RECOVERY_S
+from .messages.profile import MAX_PHASE_S
+from .messages.schema import items, number, record, validate
+from .model import Flex, Pattern
+from .rules import PastHold, Slot
+
+MAX_TABLES = 64
+MAX_ROWS = 2000
+MAX_CHOICES = 256
+WHOLE = 1000
+"""Chances are in thousandths."""
+
+# A phase that begins later than this share of the other one after a release is a new cycle's.
+_RESTART_WITHIN = 0.6
+
+
+class Choice(NamedTuple):
+    """One schedule of holds. On the wire it is a list, without the defaults at its end."""
+
+    chance: float
+    first_s: float = 0
+    """The position in the phase at which the first hold begins, or at once if already past it."""
+    next_s: float = 0
+    """The position of each later hold, in the phase that the last one's release started."""
+    holds: float = 1
+    from_s: float = 0
+    """No hold begins before this time."""
+    until_s: float = 0
+    """If not 0, every hold ends by this time."""
+
+    def to_wire(self) -> list[float]:
+        """Return the shortest list that reads back as this choice."""
+        values = list(self)
+        while len(values) > 1 and values[-1] == Choice(0)[len(values) - 1]:
+            values.pop()
+        return values
+
+
+Row = tuple[Choice, ...]
+Traits = tuple[float, float, float, float]
+
+_SECONDS = number(0, MAX_PHASE_S)
+
+
+def traits(phase_s: float, full_hold_s: float, earliest_s: float, max_hold_s: float) -> Traits:
+    """Place an appliance among others, so that those nearby do well with the same table."""
+    return (
+        round(log(phase_s), 2),
+        round(0.8 * log(full_hold_s), 2),
+        round(1.5 * min(earliest_s / phase_s, 1.5), 2),
+        round(0.5 * log(min(max(max_hold_s / full_hold_s, 0.01), 1.0)), 2),
+    )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Table:
+    """The choices of one group. Row i is for phases that begin i steps after `origin_s`."""
+
+    centre: Traits
+    origin_s: float
+    step_s: float
+    rows: tuple[Row, ...]
+
+
+def _row(value: object) -> Row:
+    if not isinstance(value, list) or len(value) > MAX_CHOICES:
+        raise vol.Invalid(f"expected a list of at most {MAX_CHOICES} choices")
+    if not all(isinstance(choice, list) and choice for choice in value):
+        raise vol.Invalid("expected each choice to be a list of numbers")
+    # Values past those known here are a newer hub's additions.
+    row = tuple(Choice(*map(_SECONDS, choice[: len(Choice._fields)])) for choice in value)
+    if sum(choice.chance for choice in row) > WHOLE:
+        raise vol.Invalid(f"expected chances that add up to at most {WHOLE}")
+    return row
+
+
+_TABLE = record(
+    {
+        "centre": items(number(-100, 100), 4, 4),
+        "origin_s": number(-2 * MAX_PHASE_S, MAX_PHASE_S),
+        "step_s": number(0.01, MAX_PHASE_S),
+        "rows": items(_row, MAX_ROWS),
+    }
+)
+_PLAN = record(
+    {
+        "tables": items(_TABLE, MAX_TABLES),
+        vol.Optional("tanks"): _row,
+        vol.Optional("tail_s"): number(0, MAX_RECOVERY_S),
+    }
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Plan:
+    """The parameters of a planned broadcast."""
+
+    tables: tuple[Table, ...] = ()
+    tanks: Row = ()
+    """For `Pattern.DRAWS`. Runs follow draws, not a clock, so one lot covers the whole event."""
+    tail_s: float = 0.0
+    """How long after the end a hold may still begin, to keep the rebound low."""
+
+    def rule(self, event_id: str, appliance_id: str, flex: Flex) -> "Planned":
+        """Return one appliance's part: the table whose centre is nearest to it."""
+        own = traits(flex.phase_s, flex.gain * flex.phase_s, flex.earliest_s, flex.max_hold_s)
+        table = min(self.tables, key=lambda table: dist(table.centre, own), default=None)
+        return Planned(event_id, appliance_id, table, self.tanks, self.tail_s)
+
+    def to_wire(self) -> dict[str, Any]:
+        """Return the broadcast's `parameters`."""
+        return {
+            "tables": [
+                {
+                    "centre": list(table.centre),
+                    "origin_s": table.origin_s,
+                    "step_s": table.step_s,
+                    "rows": [[choice.to_wire() for choice in row] for row in table.rows],
+                }
+                for table in self.tables
+            ],
+            "tanks": [choice.to_wire() for choice in self.tanks],
+            "tail_s": self.tail_s,
+        }
+
+    @classmethod
+    def from_wire(cls, data: Mapping[str, Any]) -> Self:
+        """Read a broadcast's `parameters`, or raise `MessageError`."""
+        fields = validate(_PLAN, data)
+        fields["tables"] = tuple(Table(**table) for table in fields["tables"])
+        return cls(**fields)
+
+
+@dataclass(frozen=True, slots=True)
+class Planned:
+    """Follow the schedule that the lot picks from a table."""
+
+    event_id: str
+    appliance_id: str
+    table: Table | None
+    tanks: Row
+    tail_s: float
+
+    def slot(self, flex: Flex, phase_start_s: float, earlier: Sequence[PastHold]) -> Slot | None:
+        """Say when to interrupt the phase that began at `phase_start_s`, if at all."""
+        if flex.pattern is Pattern.DRAWS:
+            choice = self._pick(self.tanks, "tanks")
+        elif earlier and phase_start_s - earlier[-1].end_s > _RESTART_WITHIN * flex.other_s:
+            return None
+        else:
+            choice = self._look_up(earlier[0].phase_start_s if earlier else phase_start_s)
+        if choice is None or len(earlier) >= choice.holds:
+            return None
+        earliest_s = flex.min_phase_s if flex.pattern is Pattern.DRAWS else flex.earliest_s
+        position_s = max(earliest_s, choice.next_s if earlier else choice.first_s)
+        at_s = max(choice.from_s, phase_start_s + position_s)
+        return Slot(at_s, choice.until_s or None)
+
+    def _look_up(self, phase_start_s: float) -> Choice | None:
+        if (table := self.table) is None:
+            return None
+        index = floor((phase_start_s - table.origin_s) / table.step_s)
+        # Each row has its own lot, so that passing over one phase says nothing about the next.
+        return self._pick(table.rows[index], str(index)) if 0 <= index < len(table.rows) else None
+
+    def _pick(self, row: Row, purpose: str) -> Choice | None:
+        lot = WHOLE * draw(self.event_id, self.appliance_id, purpose) if row else 0.0
+        for choice in row:
+            if (lot := lot - choice.chance) < 0:
+                return choice
+        return None

@@ -1,0 +1,230 @@
+"""From a setting to a plan: groups, a grid, the programme's limits, and the resulting offer."""
+
+import json
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+
+from ...core.messages import Scheme
+from ...core.model import DAY_S, Direction
+from ...core.plan import Plan, Row, Table, traits
+from ..clusters import cluster, nearest
+from ..offer import Offer, forecast_minutes, nothing
+from ..pool import Floats, Pool
+from ..sizing import Setting, Sizing
+from ..terms import MINUTE_S
+from .cycles import Cycles
+from .parts import Forecast, Grid, resample
+from .programme import Programme
+from .tanks import Tanks
+
+MAX_PLAN_BYTES = 21_000
+"""As JSON. Encoded, signed and with the most exclusions, a broadcast then stays within 32 KB."""
+
+_GROUPS = 16
+_MEMBERS = 4
+# All tables together, and each at most.
+_ROWS = 640
+_ROWS_EACH = 240
+_EVENT_TICKS = (12, 90)
+_MAX_TICKS = 480
+# The prices of a pause, as shares of one appliance's load: a tie-break, and then the main cost.
+_TIE_BREAK = 0.002
+_FEWEST = 0.02
+# Below the maximum a plan picks from this many times the appliances that it needs. More would save
+# few pauses; the rest stay free for other requests, and the lot gives everyone turns off.
+_CHOICE = 4.0
+_FAIRNESS_HALF_LIFE_S = 2 * DAY_S
+# Limits are met with a little to spare, since rounding the table moves its effect.
+_SPARE = 0.985
+
+
+class Planner:
+    """Plans for one request. Nothing is worked out until it is asked for."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._coarseness = 1.0
+
+    def largest(self) -> Offer:
+        """The most that a plan can deliver."""
+        setting = self._setting
+        if setting.movable_w < 1e-6 or self._yield <= 0:
+            return nothing(Scheme.PLANNED, setting.ask)
+        while True:
+            self._problem = _Problem(setting, self._minutes, self._coarseness)
+            offer = self._problem.solve(self._yield, np.inf)
+            if _fits(offer):
+                return offer
+            self._coarseness *= 1.5
+
+    def gentlest(self, largest: Sizing, watts: float) -> Sizing:
+        """The plan whose firm watts meet the request with the fewest pauses."""
+        needed = largest.probability(watts)
+        share = self._yield * min(1.0, _CHOICE * needed)
+        # Fewer, longer pauses are a little noisier, so it may take a second try.
+        level_w = 1.02 * largest.expected_w(needed)
+        for _ in range(3):
+            if level_w >= largest.expected_w(largest.most):
+                break
+            sizing = Sizing(self._setting, self._problem.solve(share, level_w))
+            if sizing.meets(watts) and _fits(sizing.offer):
+                pauses = sizing.probability(watts) * sizing.offer.pauses
+                return sizing if pauses <= needed * largest.offer.pauses else largest
+            level_w *= 1.02 * watts / max(sizing.firm_w(sizing.most), watts / 2)
+        return largest
+
+    @cached_property
+    def _minutes(self) -> int:
+        return forecast_minutes(self._setting.pool, self._setting.ask)
+
+    @cached_property
+    def _yield(self) -> float:
+        """The share of the fleet that is free, if the rebound is not known yet."""
+        setting = self._setting
+        return setting.yield_of(setting.excludes(0.0))
+
+
+class _Problem:
+    """The programme for one setting, which keeps its schedules from one solution to the next."""
+
+    def __init__(self, setting: Setting, minutes: int, coarseness: float) -> None:
+        self._setting, self._minutes = setting, minutes
+        ask, pool = setting.ask, setting.pool
+        self._least_w, self._most_w = setting.ledger.limits_w(minutes)
+        if setting.cap_w is not None:
+            capped_w = setting.ledger.cap_limit_w(minutes, setting.cap_w)
+            self._least_w = np.maximum(self._least_w, capped_w)
+        groups = _groups(pool.take(pool.draws == 0), max(1, round(_GROUPS / coarseness)))
+        self._grid = grid = self._lay_grid(fine=len(groups) <= 2 and not pool.draws.any())
+        rows = round(min(_ROWS_EACH, _ROWS / max(len(groups), 1)) / coarseness)
+        self._cycles = [
+            Cycles(centre, members, grid, pauses=ask.pauses, rows=rows, positions=max(8, rows // 6))
+            for centre, members in groups
+        ]
+        self._tanks = [Tanks(pool.take(pool.draws > 0), grid, ask)] if pool.draws.any() else []
+        # Uneven cycles smooth the rebound, so longer intervals do there.
+        block = max(1, round(MINUTE_S * (1 if setting.conditions.ideal else 3) / grid.tick_s))
+        blocks = np.r_[: grid.event_ticks, grid.event_ticks : grid.ticks : block]
+        self._programme = Programme([*self._cycles, *self._tanks], grid, blocks, setting.movable_w)
+
+    def solve(self, share: float, level_w: float) -> Offer:
+        """Plan for a level, net of other events, that a `share` of the appliances is to deliver."""
+        setting, grid = self._setting, self._grid
+        adverse_w = setting.ledger.adverse_w / share
+        minute = np.minimum((grid.edges_s[:-1] + grid.tick_s / 2) // MINUTE_S, self._minutes - 1)
+        minute = minute.astype(int)
+        price = _FEWEST if np.isfinite(level_w) else _TIE_BREAK
+        mean_w = setting.movable_w / setting.pool.count.sum()
+        # The cheapest appliance's pause must be worth making too, or the level would be missed.
+        least_w = min(s.members.power_w @ s.members.duty / s.members.count.sum() for s in self._all)
+        solution = self._programme.solve(
+            extra_w=adverse_w[np.minimum(minute, len(adverse_w) - 1)],
+            least_w=_SPARE * self._least_w[minute] / share,
+            most_w=_SPARE * self._most_w[minute] / share,
+            pause_prices=price * min(mean_w, 3 * least_w) * self._fairness(),
+            level_w=level_w / share,
+        )
+        tables: list[Table] = []
+        tanks: Row = ()
+        forecasts: list[Forecast | None] = []
+        for source, (keys, shares) in zip(self._all, solution, strict=True):
+            if isinstance(source, Cycles):
+                table, forecast = source.table(keys, shares, self._minutes)
+                tables.append(table)
+            else:
+                tanks, forecast = source.row(keys, shares, self._minutes)
+            forecasts.append(forecast)
+        return self._offer(tuple(tables), tanks, forecasts, adverse_w)
+
+    @property
+    def _all(self) -> list[Cycles | Tanks]:
+        return [*self._cycles, *self._tanks]
+
+    def _lay_grid(self, *, fine: bool) -> Grid:
+        duration_s = self._setting.ask.duration_s
+        limited = np.isfinite(self._least_w).any() or np.isfinite(self._most_w).any()
+        horizon_s = MINUTE_S * self._minutes if limited else duration_s
+        ticks = int(np.clip(ceil(duration_s / MINUTE_S - 1e-9), *_EVENT_TICKS)) * (1 + fine)
+        ticks = max(1, min(ticks, int(_MAX_TICKS * duration_s / horizon_s)))
+        tick_s = duration_s / ticks
+        return Grid(
+            tick_s=tick_s, event_ticks=ticks, ticks=min(round(horizon_s / tick_s), _MAX_TICKS)
+        )
+
+    def _cycle_of(self, source: Cycles | Tanks) -> tuple[float, float]:
+        """A group's usual run and rest, by which later plans will know it."""
+        members = source.members
+        phases = (members.phase_s, members.other_s)
+        phase_s, other_s = (round(np.average(s, weights=members.count)) for s in phases)
+        reduces = self._setting.ask.direction is Direction.REDUCE
+        return (phase_s, other_s) if reduces else (other_s, phase_s)
+
+    def _fairness(self) -> Floats:
+        """What a pause costs in each group: more where there have been more of late."""
+        cycles = np.log(np.maximum([self._cycle_of(source) for source in self._all], 1))
+        recent = np.zeros(len(cycles))
+        for past in self._setting.ledger.past:
+            if past.burdens:
+                burdens = np.array(past.burdens)
+                weight = 0.5 ** (abs(self._setting.ask.start - past.start) / _FAIRNESS_HALF_LIFE_S)
+                recent += (
+                    weight * burdens[nearest(cycles, np.log(np.maximum(burdens[:, :2], 1))), 2]
+                )
+        costs: Floats = (0.1 + recent) / (0.1 + recent.mean())
+        return np.minimum(costs, 5.0)
+
+    def _offer(
+        self,
+        tables: tuple[Table, ...],
+        tanks: Row,
+        forecasts: list[Forecast | None],
+        adverse_w: Floats,
+    ) -> Offer:
+        ask, parts = self._setting.ask, [part for part in forecasts if part is not None]
+        if not parts:
+            return nothing(Scheme.PLANNED, ask)
+        tail_s = 0
+        if self._grid.limits_rebound:
+            tail_s = max(0, ceil(max(part.last_begin_s for part in parts) - ask.duration_s))
+        edges_s = MINUTE_S * np.arange(ask.minutes + 1.0)
+        adverse_mean_w = resample(adverse_w, edges_s, np.array([0.0, ask.duration_s]))[0]
+        held = np.array([part.held for part in parts])
+        return Offer(
+            scheme=Scheme.PLANNED,
+            parameters=Plan(tables=tables, tanks=tanks, tail_s=tail_s).to_wire(),
+            level_w=sum(part.mean_w for part in parts) + adverse_w - adverse_mean_w,
+            effect_w=np.sum([part.effect_w for part in parts], axis=0),
+            mean_square=sum(part.mean_square for part in parts),
+            square_mean=sum(part.square_mean for part in parts),
+            stirred_w=sum(part.stirred_w for part in parts),
+            pauses=sum(part.pauses for part in parts),
+            held=float(held.sum()),
+            busy_s=float(np.average([part.busy_s for part in parts], weights=held + 1e-9)),
+            burdens=tuple(
+                (*self._cycle_of(source), part.pauses / source.members.count.sum() if part else 0.0)
+                for source, part in zip(self._all, forecasts, strict=True)
+            ),
+        )
+
+
+def _groups(pool: Pool, most: int) -> list[tuple[tuple[float, float, float, float], Pool]]:
+    """Sort classes into groups just as homes will find their table: by the nearest centre."""
+    if not len(pool):
+        return []
+    columns = (pool.phase_s, pool.gain * pool.phase_s, pool.earliest_s, pool.max_hold_s)
+    points = np.array([traits(*values) for values in np.array(columns).T.tolist()])
+    weights = pool.power_w * pool.duty
+    centres = cluster(points, weights, most, 0.03)[0].round(2)
+    labels = nearest(points, centres)
+    groups = []
+    for label in np.unique(labels):
+        inside = labels == label
+        members = cluster(points[inside], weights[inside], _MEMBERS, 0.01)[1]
+        groups.append((tuple(centres[label].tolist()), pool.take(inside).merged(members)))
+    return groups
+
+
+def _fits(offer: Offer) -> bool:
+    return len(json.dumps(offer.parameters, separators=(",", ":"))) <= MAX_PLAN_BYTES

@@ -1,0 +1,20 @@
+"""The real planner, messages and controller, run against simulated appliances and their twins."""
+
+from .fleet_file import FleetRow, read_fleet, tanks
+from .home import ApplianceRun
+from .population import Outcome, Population
+from .scenario import MIDNIGHT, Simulation, carry_out, quote_for, simulate
+
+__all__ = [
+    "MIDNIGHT",
+    "ApplianceRun",
+    "FleetRow",
+    "Outcome",
+    "Population",
+    "Simulation",
+    "carry_out",
+    "quote_for",
+    "read_fleet",
+    "simulate",
+    "tanks",
+]

@@ -3,6 +3,7 @@
 from .appliances import Appliance, Change
 from .hass import HomeAssistant
 from .hub import Hub
+from .neighbourhood import Neighbourhood
 from .owner import Owner
 from .process import ROOT, HarnessError, until
 
@@ -13,6 +14,7 @@ __all__ = [
     "HarnessError",
     "HomeAssistant",
     "Hub",
+    "Neighbourhood",
     "Owner",
     "until",
 ]

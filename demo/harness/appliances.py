@@ -26,6 +26,8 @@ class Change(NamedTuple):
     running: bool
     powered: bool
     celsius: float
+    high_c: float
+    """The top of its band: a tank's setpoint."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,9 +115,9 @@ class Appliance:
         # The last piece is empty, or a line that is still being written.
         lines = (hass.folder / "appliances.jsonl").read_text().split("\n")[:-1]
         return [
-            Change(e["at"], e["what"], e["running"], e["plant"]["powered"], e["plant"]["celsius"])
-            for e in map(json.loads, lines)
-            if e["plant"]["name"] == self.name and e["at"] >= since
+            Change(*((entry["plant"] | entry)[field] for field in Change._fields))
+            for entry in map(json.loads, lines)
+            if entry["plant"]["name"] == self.name and entry["at"] >= since
         ]
 
     def _usual_s(self, running: bool) -> float:

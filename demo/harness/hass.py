@@ -4,6 +4,7 @@ import json
 import re
 import secrets
 import shutil
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -128,6 +129,18 @@ class HomeAssistant(Server):
         headers = {"Authorization": f"Bearer {self.token}"}
         async with self.session.get(f"/api/states/{entity_id}", headers=headers) as response:
             return dict(await response.json()) if response.ok else {"state": None}
+
+    async def history(
+        self, entity_id: str, since: float
+    ) -> list[tuple[float, str, dict[str, Any]]]:
+        """Return the time, state and attributes of each change that the recorder has."""
+        found = await self.ask(
+            "history/history_during_period",
+            start_time=datetime.fromtimestamp(since, UTC).isoformat(),
+            entity_ids=[entity_id],
+            significant_changes_only=False,
+        )
+        return [(row["lu"], row["s"], row["a"]) for row in found.get(entity_id, ())]
 
     def log_records(self) -> list[str]:
         """Return the log of every start so far, each record with its traceback."""

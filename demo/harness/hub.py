@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .process import LOOPBACK, Process
+from .process import LOOPBACK, Process, until
 from .server import Server
 
 API = "/api/v1"
@@ -43,3 +43,24 @@ class Hub(Server):
         homes = (await self.call("GET", f"{API}/homes?limit=1000"))["homes"]
         (home,) = (home for home in homes if home["label"] == label)
         return dict(await self.call("GET", f"{API}/homes/{home['id']}"))
+
+    async def quote(self, **terms: object) -> dict[str, Any]:
+        """Ask what a request would get."""
+        return dict(await self.call("POST", f"{API}/quotes", terms))
+
+    async def request(self, **terms: object) -> dict[str, Any]:
+        """Make a request, and return the event."""
+        return dict(await self.call("POST", f"{API}/requests", terms))
+
+    async def cancel(self, event_id: str) -> None:
+        """Call an event off."""
+        await self.call("DELETE", f"{API}/requests/{event_id}")
+
+    async def acknowledged(self, event_id: str) -> dict[str, Any]:
+        """Wait until every home has acknowledged an event, and return how it was delivered."""
+
+        async def complete() -> dict[str, Any] | None:
+            delivery = (await self.call("GET", f"{API}/requests/{event_id}"))["delivery"]
+            return dict(delivery) if delivery["acknowledged"] == delivery["homes"] > 0 else None
+
+        return await until("every home to acknowledge", complete)

@@ -1,5 +1,6 @@
 """What a homeowner does in Home Assistant, through the calls that its frontend makes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from .appliances import Appliance
@@ -31,7 +32,9 @@ class Owner:
         flow = await self._answer(_FLOWS, flow, "user", answers)
         self.entry_id = flow["result"]["entry_id"]
 
-    async def add(self, appliance: Appliance, **advanced: object) -> dict[str, Any]:
+    async def add(
+        self, appliance: Appliance, advanced: Mapping[str, object] = NO_PROTECTIONS
+    ) -> dict[str, Any]:
         """Add an installed appliance, and return its profile once the hub has it."""
         known = {profile["id"] for profile in await self.offer()}
         sensors = {
@@ -44,7 +47,7 @@ class Owner:
         steps: dict[str, dict[str, Any]] = {
             "user": {"entity_id": appliance.entity_id},
             "sensors": sensors,
-            "confirm": {"observe_only": False, "advanced": NO_PROTECTIONS | advanced},
+            "confirm": {"observe_only": False, "advanced": dict(advanced)},
         }
         handler = {"handler": [self.entry_id, "appliance"]}
         flow = await self.hass.call("POST", _SUBENTRY_FLOWS, handler)
@@ -59,7 +62,7 @@ class Owner:
 
     async def offer(self) -> list[dict[str, Any]]:
         """Return the profiles that the hub holds for this home."""
-        return list((await self.hub.home(LABEL))["appliances"])
+        return list((await self.hub.home(LABEL))["profiles"])
 
     async def wait_for(self, entity_id: str, *states: str) -> None:
         """Wait until an entity is in one of these states."""

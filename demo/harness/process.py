@@ -76,6 +76,11 @@ class Process:
         assert self._child
         return self._child.pid
 
+    @property
+    def running(self) -> bool:
+        """Whether it has been started and has not ended."""
+        return self._child is not None and self._child.poll() is None
+
     def start(self) -> None:
         """Start it in a session of its own, so that Ctrl-C reaches only the parent."""
         environment = {k: v for k, v in os.environ.items() if not k.startswith(_NOT_INHERITED)}

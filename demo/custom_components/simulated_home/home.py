@@ -113,3 +113,5 @@ class ApplianceEntity(Entity):
         """Follow the appliance."""
         self.appliance.listeners.append(self.async_write_ha_state)
         self.async_on_remove(lambda: self.appliance.listeners.remove(self.async_write_ha_state))
+        if not self.entity_id.startswith("sensor."):
+            self.appliance.note("appeared")

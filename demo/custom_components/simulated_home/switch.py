@@ -23,11 +23,6 @@ class Relay(ApplianceEntity, SwitchEntity):
 
     _attr_name = None
 
-    async def async_added_to_hass(self) -> None:
-        """Note the first moment at which it can be switched."""
-        await super().async_added_to_hass()
-        self.appliance.note("appeared")
-
     @property
     def is_on(self) -> bool:
         """Whether the relay is closed."""

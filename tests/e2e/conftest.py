@@ -1,0 +1,45 @@
+from contextlib import AsyncExitStack
+
+import psutil
+import pytest
+
+from demo.harness import HomeAssistant, Hub, Owner
+
+# These wait longest, so they are handed out first.
+SLOW_FILES = ("test_planned.py", "test_demo.py", "test_browser.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in SLOW_FILES)
+
+
+@pytest.fixture
+async def start_home(tmp_path):
+    """Start a hub and a Home Assistant. Afterwards, hold every test to a clean log and loopback."""
+    started = []
+    async with AsyncExitStack() as stack:
+
+        async def start(release, transport="stream", *, join=True):
+            hub = await stack.enter_async_context(Hub(tmp_path / "hub"))
+            hass = HomeAssistant(tmp_path / "hass", release, public=transport == "webhook")
+            started.append(await stack.enter_async_context(hass))
+            print(f"The logs are in {tmp_path}")
+            owner = Owner(hass, hub)
+            if join:
+                await owner.join()
+                await owner.wait_for("sensor.thermal_flex_connection", transport)
+            return owner
+
+        yield start
+        addresses = {address for hass in started for address in tcp_addresses(hass)}
+    assert addresses <= {"127.0.0.1"}
+    for hass in started:
+        assert hass.complaints() == []
+        assert "Traceback" not in (tmp_path / "hub/output.log").read_text()
+
+
+def tcp_addresses(hass):
+    if not hass.process.running:
+        return []
+    sockets = psutil.Process(hass.process.pid).net_connections("tcp")
+    return [end.ip for socket in sockets for end in (socket.laddr, socket.raddr) if end]

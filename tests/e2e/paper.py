@@ -1,0 +1,39 @@
+"""The rules as the paper states them, worked out here without any of the product's code.
+
+The band Δ is 1. Times count from the start of the event, and y is the position in the phase then.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Cycle:
+    v: float
+    w: float
+
+    @classmethod
+    def of(cls, profile, direction="reduce"):
+        """An increase swaps the two speeds. The margin makes a held appliance drift faster."""
+        phase_s, other_s = profile["on_s"], profile["off_s"]
+        if direction == "increase":
+            phase_s, other_s = other_s, phase_s
+        return cls(v=1 / phase_s, w=1 / (profile["margin"] * other_s))
+
+    def position_for(self, hold_s):
+        return hold_s * self.w / self.v
+
+    def until_limit(self, y, at):
+        return at, at + (y + at) * self.v / self.w
+
+    def indivred(self, y, t):
+        t_red = min(y * self.v / self.w, max(0, 1 / self.v - y))
+        return self.until_limit(y, 0) if t_red >= t else None
+
+    def coordred(self, y, t):
+        v, w = self.v, self.w
+        t_tilde = t * w / (v + 2 * w)
+        y1, y2 = t_tilde * w / v, 1 / v - t_tilde
+        if y1 <= y <= y2:
+            return self.until_limit(y, 0)
+        x = (y1 - y) / (1 + w / v)
+        return self.until_limit(y, t_tilde + x) if 0 <= x <= t - t_tilde else None

@@ -1,0 +1,83 @@
+"""From a measured history to a plug that switches at the rule's instants."""
+
+import time
+from signal import SIGKILL
+
+import pytest
+
+from tests.e2e.helpers import (
+    DATA,
+    SLACK_S,
+    TOLERANCE_S,
+    install_measured,
+    instants,
+    run_start,
+    sleep_until,
+    switchings,
+)
+from tests.e2e.paper import Cycle
+
+pytestmark = pytest.mark.skipif(not DATA.exists(), reason="no measured traces in ../shared/data")
+
+DURATION_S = 24
+# Each fridge's trace, its position as the pause that it has earned when the event begins (below 0,
+# its run is yet to start), and its part.
+FRIDGES = {
+    "indivred": [
+        ("fridge-a", 36, "at once"),
+        ("fridge-c", 28, "at once"),
+        ("fridge-standby", 16, "none"),
+        ("fridge-b", -10, "none"),
+    ],
+    "coordred": [
+        ("fridge-a", 30, "at once"),
+        ("fridge-standby", 2, "later"),
+        ("fridge-c", -8, "later"),
+        ("fridge-long-runs", -42, "none"),
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    ("scheme", "transport", "release"),
+    [("indivred", "webhook", "pinned"), ("coordred", "stream", "newest")],
+)
+async def test_measured_fridges_keep_to_the_rule_across_hub_restarts(
+    start_home, scheme, transport, release
+):
+    owner = await start_home(release, transport)
+    hass, hub = owner.hass, owner.hub
+    fridges = []
+    for trace, earned_s, part in FRIDGES[scheme]:
+        fridge = await install_measured(hass, trace.replace("-", " ").capitalize(), trace)
+        profile = await owner.add(fridge)
+        assert profile["on_s"] == pytest.approx(fridge.on_s, rel=0.1)
+        assert profile["off_s"] == pytest.approx(fridge.off_s, rel=0.1)
+        cycle = Cycle.of(profile)
+        fridges.append((fridge, cycle, cycle.position_for(earned_s), part))
+
+    await hub.stop(SIGKILL)
+    if transport == "stream":
+        await owner.wait_for("sensor.thermal_flex_connection", "heartbeat", "disconnected")
+    await hub.start()
+    await owner.wait_for("sensor.thermal_flex_connection", transport)
+
+    start = time.time() + SLACK_S + max(y for _, _, y, _ in fridges)
+    event = await hub.request(start=start, duration_s=DURATION_S, scheme=scheme)
+    for fridge, _, y, _ in fridges:
+        await fridge.cue(hass, start - y)
+    delivery = await hub.acknowledged(event["id"])
+    assert delivery["by_transport"] == {transport: 1}
+    assert delivery["by_status"] == {"accepted": 1}
+
+    # The hub goes away in mid-event, and its return must not make the home act again.
+    await sleep_until(start + 3)
+    await hub.stop(SIGKILL)
+    await hub.start()
+    await sleep_until(start + max(earned_s for _, earned_s, _ in FRIDGES[scheme]) + 2 * TOLERANCE_S)
+
+    for fridge, cycle, _, part in fridges:
+        hold = getattr(cycle, scheme)(start - run_start(fridge, hass), DURATION_S)
+        assert part == ("none" if hold is None else "later" if hold[0] else "at once"), fridge.name
+        assert switchings(fridge, hass, start) == instants(*hold or ()), fridge.name
+    assert await hub.acknowledged(event["id"]) == delivery

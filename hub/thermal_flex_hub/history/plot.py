@@ -71,6 +71,7 @@ def draw(study: Study) -> Figure:
     title = f"{study.name}: {headline(study)}\n{study.verdict.message}"
     figure.suptitle(title, x=0.01, ha="left", fontsize=11, linespacing=1.5)
 
+    axes[rows[0][0]].set_title(f"From {datetime.fromtimestamp(whole[0], UTC):%d %b %Y} (UTC)")
     for name, paint in (("load", _load), ("temperature", _temperature)):
         if name in axes:
             _frame(axes[name], study, whole)
@@ -108,7 +109,6 @@ def _frame(axes: Axes, study: Study, span: Span) -> None:
     axes.xaxis.set_major_formatter(
         dates.ConciseDateFormatter(locator, tz=UTC, show_offset=False)  # type: ignore[no-untyped-call]
     )
-    axes.set_title(f"From {datetime.fromtimestamp(span[0], UTC):%d %b %Y} (UTC)")
 
 
 def _line(series: Series[float] | Series[bool], span: Span) -> NDArray[np.float64]:

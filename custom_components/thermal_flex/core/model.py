@@ -10,6 +10,8 @@ from math import hypot, inf
 
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
+WIDE_MARGIN_DEVIATIONS = 2.2
+LEAST_WIDE_MARGIN = 0.4
 
 
 class Kind(StrEnum):
@@ -69,6 +71,14 @@ class ApplianceModel:
         """
         share = 1 - 1.2 * hypot(self.on_spread, self.off_spread)
         return round(20 * min(0.85, max(0.5, share))) / 20
+
+
+def wide_margin(on_spread: float, off_spread: float) -> float:
+    """The share of the modelled time to the limit to use where a hold delivers nothing.
+
+    It counts only where it is below the usual margin, which is in appliances with uneven cycles.
+    """
+    return max(LEAST_WIDE_MARGIN, 1 - WIDE_MARGIN_DEVIATIONS * hypot(on_spread, off_spread))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

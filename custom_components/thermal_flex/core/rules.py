@@ -134,6 +134,31 @@ class Once:
         return None if earlier else Slot(0.0, self.duration_s)
 
 
+@dataclass(frozen=True, slots=True)
+class Sparing:
+    """Follow a rule, but once a hold is no longer `needed_s`, end it at a wider `margin`.
+
+    After the event a hold only spreads the rebound, which is not worth a risk to the limit.
+    """
+
+    rule: Rule
+    needed_s: float
+    margin: float
+
+    @property
+    def tail_s(self) -> float:
+        """How long after the end of the event a hold may still begin."""
+        return self.rule.tail_s
+
+    def slot(self, flex: Flex, phase_start_s: float, earlier: Sequence[PastHold]) -> Slot | None:
+        """Say when to interrupt the phase that began at `phase_start_s`, if at all."""
+        slot = self.rule.slot(flex, phase_start_s, earlier)
+        if slot is None or slot.until_s is not None:
+            return slot
+        natural_s = flex.other_s * min((slot.at_s - phase_start_s) / flex.phase_s, 1.0)
+        return Slot(slot.at_s, max(self.needed_s, slot.at_s + self.margin * natural_s))
+
+
 def _can_hold(flex: Flex, duration_s: float) -> bool:
     return flex.pattern is Pattern.CYCLE and flex.max_hold_s >= max(duration_s, flex.min_hold_s)
 

@@ -8,8 +8,9 @@ import voluptuous as vol
 from .controller import Order
 from .messages import Broadcast, Profile, Scheme
 from .messages.schema import number, record, validate
+from .model import Pattern, wide_margin
 from .plan import Plan
-from .rules import CoordRed, IndivRed, Rule
+from .rules import CoordRed, IndivRed, Rule, Sparing
 
 _INDIVRED = record({vol.Optional("threshold_s", default=0.0): number(0)})
 
@@ -20,9 +21,17 @@ class Orders:
     def __init__(self, broadcast: Broadcast) -> None:
         self.broadcast = broadcast
 
+    def rule_for(self, profile: Profile) -> Rule:
+        """Build an appliance's rule; raise `MessageError` if the parameters are not understood."""
+        rule = self._scheme(profile)
+        margin = wide_margin(profile.on_spread, profile.off_spread)
+        if margin >= profile.margin or profile.pattern is Pattern.DRAWS:
+            return rule
+        # A plan that reaches past the end counts on the wider margin throughout.
+        return Sparing(rule, 0.0 if rule.tail_s else self.broadcast.duration_s, margin)
+
     @cached_property
-    def rule_for(self) -> Callable[[Profile], Rule]:
-        """Gives each appliance its rule; raises `MessageError` if the parameters are bad."""
+    def _scheme(self) -> Callable[[Profile], Rule]:
         event = self.broadcast
         match event.scheme:
             case Scheme.INDIVRED:

@@ -73,17 +73,19 @@ def formula_offer(pool: Pool, ask: Ask, scheme: Scheme, threshold_s: float | Non
     if watts.sum() < 1e-6:
         return nothing(scheme, ask)
     sample = _sample(pool, watts)
-    begin_s, position_s, begin_width_s, position_width_s, width_s = _slices(sample, scheme, t)
+    begin_s, position_s, *widths_s, width_s = _slices(sample, scheme, t)
     shares = width_s / sample.cycle_s[:, None]
 
-    def follow(classes: Pool) -> tuple[response.Hold, Floats]:
-        chain = response.holds(classes, begin_s, [position_s], begin_width_s, position_width_s)
+    def follow(classes: Pool, needed_s: float) -> tuple[response.Hold, Floats]:
+        chain = response.holds(classes, begin_s, [position_s], widths_s[0], widths_s[1], needed_s)
         return chain[0], response.effects(classes, chain, ask.duration_s / 6, 6).mean(axis=-1)
 
-    hold, means = follow(sample)
+    hold, means = follow(sample, ask.duration_s)[0], follow(sample, np.inf)[1]
     zeros = np.zeros(len(sample))
     even = replace(sample, phase_spread=zeros, other_spread=zeros, lag_s=zeros)
-    mean_w, even_w = (sample.power_w @ (shares * m).sum(axis=1) for m in (means, follow(even)[1]))
+    mean_w, even_w = (
+        sample.power_w @ (shares * m).sum(axis=1) for m in (means, follow(even, np.inf)[1])
+    )
     held = shares * hold.chance
     squares = shares * means**2 / np.maximum(hold.chance, 1e-9)
     squares += held * response.timing_variance(sample, ask.duration_s)[:, None]

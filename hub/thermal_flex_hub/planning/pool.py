@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.model import DAY_S, HOUR_S
+from ..core.model import DAY_S, HOUR_S, LEAST_WIDE_MARGIN, WIDE_MARGIN_DEVIATIONS
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
@@ -54,6 +54,12 @@ class Pool:
     def earliest_s(self) -> Floats:
         """The first position at which a hold honours both protections."""
         return np.maximum(self.min_phase_s, self.min_hold_s / self.gain)
+
+    @property
+    def wide_margin(self) -> Floats:
+        """The margin of a hold that is no longer needed."""
+        share = 1 - WIDE_MARGIN_DEVIATIONS * np.hypot(self.phase_spread, self.other_spread)
+        return np.minimum(self.margin, np.maximum(share, LEAST_WIDE_MARGIN))
 
     @property
     def cycle_s(self) -> Floats:

@@ -48,13 +48,15 @@ def holds(
     begin_s: Floats,
     positions_s: Sequence[Floats],
     begin_width_s: Floats | float,
-    position_width_s: Floats | float = 0.0,
+    position_width_s: Floats | float,
+    needed_s: float,
 ) -> list[Hold]:
     """Follow schedules whose first hold begins at `begin_s`.
 
     Each hold begins at its position in the phase that the last one's release started; an infinite
     position ends the schedule. A schedule stands for a slice of the class, across which the first
-    hold's start and position change by the two widths, each with its sign.
+    hold's start and position change by the two widths, each with its sign. After `needed_s` a
+    hold keeps the wider margin.
     """
     column = pool.take((slice(None), None))
     phase_s, gain = column.phase_s, column.gain
@@ -76,11 +78,18 @@ def holds(
         left_s = np.maximum(left_s + longer_s - position_s, 0.0)
         hold_s = np.minimum(gain * np.minimum(position_s, phase_s), column.max_hold_s)
         chance = chance * (hold_s >= np.maximum(column.min_hold_s - 1e-3, 1e-3))
+        spare_s = gain * np.minimum(position_s, phase_s) * column.wide_margin / column.margin
+        needed = needed_s - now_s > spare_s
+        pinned = needed & (needed_s - now_s < hold_s)
+        spare_s = np.maximum(np.maximum(spare_s, needed_s - now_s), column.min_hold_s)
+        hold_s = np.minimum(hold_s, spare_s)
         slowness = 1 + longer_s / phase_s
         extra_s = slowness * _make_up_s(column, left_s / slowness, hold_s)
         across_hold = gain * position_width_s * (hold_s < column.max_hold_s) * (not found)
+        across_hold *= np.where(needed, 1.0, column.wide_margin / column.margin)
+        across_hold = np.where(pinned, -across_now, across_hold)
         across_extra = across_hold * phase_s / column.other_s
-        hold_variance = (hold_s * column.between) ** 2
+        hold_variance = (hold_s * column.between) ** 2 * ~pinned
         new_variance = variance * (1 + extra_s / phase_s) ** 2
         new_variance = new_variance + (extra_s * np.minimum(column.other_spread, 0.5)) ** 2
         old_blur = np.minimum(variance, left_s**2 / 6) + (across_now + across_left) ** 2 / 12

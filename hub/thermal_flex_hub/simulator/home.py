@@ -56,6 +56,9 @@ class ApplianceRun:
     holds: list[HoldReport] = field(default_factory=list)
     past_limit: bool = False
     protection_breaches: int = 0
+    """Runs and rests that a command ended before their shortest time."""
+    short_after_release: int = 0
+    """Those that a release began, and that the appliance's own thermostat ended that soon."""
 
     @property
     def id(self) -> str:
@@ -221,8 +224,9 @@ class _Home:
             run.holds.append(HoldReport(start_s=self._held_at, end_s=end_s, reason="unfinished"))
         for index, (began, ended) in enumerate(pairwise(self._switches)):
             shortest_s = protections.min_rest_s if index % 2 else protections.min_run_s
-            if ended - began < shortest_s - _ROUNDING_S and {began, ended} & self._ours:
-                run.protection_breaches += 1
+            if ended - began < shortest_s - _ROUNDING_S:
+                run.protection_breaches += ended in self._ours
+                run.short_after_release += began in self._ours and ended not in self._ours
 
 
 _FORCED = {Command.PAUSE: False, Command.BOOST: True, Command.RELEASE: None}

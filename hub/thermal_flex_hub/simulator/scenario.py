@@ -81,6 +81,7 @@ class Simulation:
             "pauses": sum(len(run.holds) for run in runs),
             "past_limit": sum(run.past_limit for run in runs),
             "protection_breaches": sum(run.protection_breaches for run in runs),
+            "short_after_release": sum(run.short_after_release for run in runs),
             "message_bytes": self.message_bytes,
         }
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import exp
+from math import exp, sqrt
 from random import Random
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from . import plants
 from .fleet_file import FleetRow
 from .plants import Build, Plant
 
-_WATCHED_CYCLES = 30
+_WATCHED_CYCLES = 40
 _WATCHED_TANK_DAYS = 14
 _HABIT_SPREAD_S = 45 * 60.0
 _METER_ERROR = 0.02
@@ -107,9 +107,10 @@ def _cycle_model(times: Sequence[float], power_w: float) -> ApplianceModel:
 def _typical(lengths: Sequence[float]) -> tuple[float, float]:
     if not lengths:
         return MAX_PHASE_S, 1.0  # A phase that was never seen to end.
-    usual = max(1.0, median(lengths))
-    spread = 1.4826 * median([abs(length - usual) for length in lengths]) / usual
-    return min(usual, MAX_PHASE_S), spread
+    # These plants have no defrosts or outages to guard against, so plain moments will do.
+    usual = max(1.0, fmean(lengths))
+    squares = sum([(length - usual) ** 2 for length in lengths]) / max(1, len(lengths) - 1)
+    return min(usual, MAX_PHASE_S), sqrt(squares) / usual
 
 
 def _watch_tank(plant: Plant, power_w: float) -> ApplianceModel:

@@ -132,7 +132,11 @@ class Cycles:
         self._allowed &= self._starts_s + last_s[:, None] - self._step_s / 2 < self._last_s - 1e-6
 
     def _follow(
-        self, schedules: Ints, starts_s: Floats, origin_s: Floats | float = 0.0
+        self,
+        schedules: Ints,
+        starts_s: Floats,
+        origin_s: Floats | float = 0.0,
+        needed_s: float = np.inf,
     ) -> list[response.Hold]:
         """Follow schedules for the rows that begin at `starts_s`, with times from `origin_s`."""
         step_s = self._step_s
@@ -146,7 +150,8 @@ class Cycles:
             for index in range(1, int(schedules[:, 2].max()))
         ]
         widths = (step_s - overdue_s, -overdue_s)
-        return response.holds(self.members, begin_s, [position_s, *later], *widths)
+        needed_s = -np.inf if self._grid.limits_rebound else needed_s
+        return response.holds(self.members, begin_s, [position_s, *later], *widths, needed_s)
 
     def _later_starts(self, first: response.Hold) -> Floats:
         """By class, schedule and row: the usual starts that a first hold does away with."""
@@ -170,6 +175,7 @@ class Cycles:
         means = response.effects(members, chain, grid.tick_s, grid.event_ticks).mean(axis=-1)
         squares = shares * means**2 / np.maximum(chain[0].chance, 0.05)
         if not grid.limits_rebound:
+            chain = self._follow(self._schedules[schedules], starts_s, needed_s=grid.duration_s)
             chain = [response.if_before(hold, grid.duration_s) for hold in chain]
         held = shares * chain[0].chance
         squares += held * response.timing_variance(members, grid.duration_s)[:, None]

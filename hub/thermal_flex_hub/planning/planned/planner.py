@@ -24,6 +24,7 @@ MAX_PLAN_BYTES = 21_000
 
 _GROUPS = 16
 _MEMBERS = 4
+_POSITIONS = 8
 # All tables together, and each at most.
 _ROWS = 640
 _ROWS_EACH = 240
@@ -100,7 +101,14 @@ class _Problem:
         self._grid = grid = self._lay_grid(fine=len(groups) <= 2 and not pool.draws.any())
         rows = round(min(_ROWS_EACH, _ROWS / max(len(groups), 1)) / coarseness)
         self._cycles = [
-            Cycles(centre, members, grid, pauses=ask.pauses, rows=rows, positions=max(8, rows // 6))
+            Cycles(
+                centre,
+                members,
+                grid,
+                pauses=ask.pauses,
+                rows=rows,
+                positions=max(_POSITIONS, rows // 6),
+            )
             for centre, members in groups
         ]
         self._tanks = [Tanks(pool.take(pool.draws > 0), grid, ask)] if pool.draws.any() else []
@@ -187,7 +195,7 @@ class _Problem:
             return nothing(Scheme.PLANNED, ask)
         tail_s = 0
         if self._grid.limits_rebound:
-            tail_s = max(0, ceil(max(part.last_begin_s for part in parts) - ask.duration_s))
+            tail_s = max(1, ceil(max(part.last_begin_s for part in parts) - ask.duration_s))
         edges_s = MINUTE_S * np.arange(ask.minutes + 1.0)
         adverse_mean_w = resample(adverse_w, edges_s, np.array([0.0, ask.duration_s]))[0]
         held = np.array([part.held for part in parts])

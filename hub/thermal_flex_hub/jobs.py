@@ -11,6 +11,9 @@ from .store.engine import cause_of
 
 _LOGGER = logging.getLogger(__name__)
 
+WELL_AFTER_S = 15.0
+"""A job that is not meant to return counts as working once it has run this long."""
+
 Work = Callable[[], Awaitable[object]]
 
 
@@ -57,6 +60,7 @@ class Jobs:
         self._tasks.append(asyncio.create_task(repeat(), name=name))
 
     async def _run(self, name: str, work: Work, exclusive: bool) -> None:
+        well = asyncio.get_running_loop().call_later(WELL_AFTER_S, self._recovered, name)
         try:
             await (self._db.if_leader(f"job:{name}", work) if exclusive else work())
         except UnavailableError as err:
@@ -67,8 +71,13 @@ class Jobs:
             _LOGGER.exception("Job %s failed and will run again", name)
             self.failing.add(name)
         else:
-            if name in self.failing:
-                _LOGGER.info("Job %s works again", name)
+            self._recovered(name)
+        finally:
+            well.cancel()
+
+    def _recovered(self, name: str) -> None:
+        if name in self.failing:
+            _LOGGER.info("Job %s works again", name)
             self.failing.discard(name)
 
     def start(self) -> None:

@@ -1,5 +1,6 @@
 """Fixtures for tests that need a hub. They import it on use, so pure tests pay nothing."""
 
+import os
 from contextlib import AsyncExitStack
 from importlib.util import find_spec
 
@@ -10,10 +11,11 @@ import pytest
 def postgres():
     from tests.hub.postgres import Cluster, find_programs
 
+    without = pytest.fail if os.environ.get("CI") else pytest.skip
     if not (programs := find_programs()):
-        pytest.skip("PostgreSQL's server is not installed")
+        without("PostgreSQL's server is not installed")
     if not find_spec("asyncpg"):
-        pytest.skip("the extra thermal-flex[postgresql] is not installed")
+        without("the extra thermal-flex[postgresql] is not installed")
     cluster = Cluster(programs)
     try:
         cluster.start()

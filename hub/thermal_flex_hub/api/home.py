@@ -53,6 +53,7 @@ async def enrol(request: web.Request) -> web.Response:
 @for_home
 async def publish(request: web.Request, hub: Hub, home: Home) -> web.Response:
     """Replace the home's offer."""
+    request.config_dict[LIMITS].uploads.spend(home.id)
     profiles = []
     for index, item in enumerate(validate(_APPLIANCES, await body(request))["appliances"]):
         try:
@@ -116,6 +117,10 @@ async def stream(request: web.Request, hub: Hub, home: Home) -> web.WebSocketRes
     # Attach first: a message sent in between then comes twice, rather than never.
     hub.streams.attach(home.id, socket)
     try:
+        # A revocation since the token was checked would have found no stream to close.
+        if not await hub.homes.is_member(home):
+            await socket.close(code=WSCloseCode.POLICY_VIOLATION)
+            return socket
         await streams.send(socket, await hub.outbox.missed(home.id))
         async for frame in socket:
             request.config_dict[LIMITS].home.spend(home.id)
@@ -142,6 +147,7 @@ async def acknowledge(request: web.Request, hub: Hub, home: Home) -> web.Respons
 @for_home
 async def report(request: web.Request, hub: Hub, home: Home) -> web.Response:
     """Take the home's account of an event."""
+    request.config_dict[LIMITS].uploads.spend(home.id)
     await hub.reports.add(home.id, Report.from_wire(await body(request, MAX_REPORT_BYTES)))
     return web.Response(status=204)
 

@@ -53,6 +53,7 @@ class Limits:
         factor = settings.rate_factor
         self.home = Rate(120, max(2.0, 2 / settings.heartbeat_s), factor)
         self.challenges = Rate(10, 1 / 30, factor)
+        self.uploads = Rate(60, 1 / 10, factor)
         self.staff = Rate(1000, 100, factor)
         self.bad_tokens = Rate(60, 1, factor)
         self.bad_invites = Rate(20, 1 / 6, factor)

@@ -95,6 +95,8 @@ async def _serve(settings: Settings) -> None:
             _LOGGER.warning("The command line will need --hub and a token: %s", err)
         # What is loaded by now lives on; sparing the collector from it shortens its pauses.
         gc.freeze()
+        # At the default of 700, collecting the calls in flight takes a seventh of a fan-out.
+        gc.set_threshold(50_000)
         database = server.hub.db.file or f"{server.hub.db.url.database} (PostgreSQL)"
         click.echo(f"Database: {database}\nListening on {server.url}")
         await stop.wait()

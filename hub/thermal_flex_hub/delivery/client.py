@@ -3,10 +3,12 @@
 import asyncio
 import json
 import secrets
+from functools import lru_cache
+from typing import Any
 
 import aiohttp
 
-from ..core.messages import Challenge, Refusal, Signer
+from ..core.messages import Ack, Challenge, MessageError, Refusal, Signer
 from .guard import AddressGuard, AddressRefusedError
 
 MAX_REPLY_BYTES = 4096
@@ -42,8 +44,8 @@ class WebhookClient:
         """Close every connection."""
         await self._session.close()
 
-    async def post(self, url: str, message: bytes) -> object:
-        """Return the JSON of a 200 answer, or raise `WebhookError`."""
+    async def post(self, url: str, message: bytes) -> bytes:
+        """Return the body of a 200 answer, or raise `WebhookError`."""
         try:
             async with (
                 asyncio.timeout(self._timeout_s),
@@ -61,25 +63,37 @@ class WebhookClient:
         except (aiohttp.ClientError, OSError, ValueError) as err:
             refused = isinstance(getattr(err, "os_error", None), AddressRefusedError)
             raise WebhookError("address_not_allowed" if refused else "unreachable") from None
-        return _read(response.status, body)
+        if response.status != 200:
+            raise WebhookError(_reason(response.status, body))
+        return body
 
     async def challenge(self, url: str, home_id: str, signer: Signer) -> None:
         """Raise `WebhookError` unless this very home answers at the address."""
         challenge = Challenge(home_id=home_id, nonce=secrets.token_hex(16))
         reply = await self.post(url, signer.sign(challenge.to_wire()).encode())
-        if not isinstance(reply, dict) or reply.get("nonce") != challenge.nonce:
+        if _object(reply).get("nonce") != challenge.nonce:
             raise WebhookError("wrong_answer")
 
 
-def _read(status: int, body: bytes) -> object:
+@lru_cache(maxsize=64)  # Nearly every home answers a broadcast with the same bytes.
+def read_ack(body: bytes) -> Ack | None:
+    """Return the acknowledgement in a reply, if it is one."""
+    try:
+        return Ack.from_wire(_object(body))
+    except MessageError:
+        return None
+
+
+def _object(body: bytes) -> dict[str, Any]:
     try:
         reply = json.loads(body)
     except (ValueError, RecursionError):
-        reply = None
-    if status == 200:
-        return reply
+        return {}
+    return reply if isinstance(reply, dict) else {}
+
+
+def _reason(status: int, body: bytes) -> str:
     if 300 <= status < 400:
-        raise WebhookError("redirected")
-    if isinstance(reply, dict) and reply.get("error") in tuple(Refusal):
-        raise WebhookError(reply["error"])
-    raise WebhookError("http_error")
+        return "redirected"
+    error = _object(body).get("error")
+    return str(error) if error in tuple(Refusal) else "http_error"

@@ -4,9 +4,8 @@ import asyncio
 import time
 from contextlib import suppress
 
-from ..core.messages import Ack, MessageError
 from ..errors import UnavailableError
-from .client import WebhookClient, WebhookError
+from .client import WebhookClient, WebhookError, read_ack
 from .outbox import Claim, Outbox, Receipt
 
 CLAIM_SIZE = 1000
@@ -65,11 +64,9 @@ class Webhooks:
     async def _call(self, claim: Claim) -> None:
         notice = claim.notice
         try:
-            ack = Ack.from_wire(await self._client.post(claim.url, notice.message))
-            if (ack.event_id, ack.revision) != (notice.event_id, notice.revision):
+            ack = read_ack(await self._client.post(claim.url, notice.message))
+            if ack is None or (ack.event_id, ack.revision) != (notice.event_id, notice.revision):
                 raise WebhookError("wrong_answer")
-        except MessageError:
-            self._failures.append((claim, "wrong_answer"))
         except WebhookError as err:
             self._failures.append((claim, str(err)))
         else:

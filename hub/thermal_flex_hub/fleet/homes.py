@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from sqlalchemy import delete, func, insert, select, update
@@ -31,6 +31,7 @@ class Home:
     """A home that has shown its token."""
 
     id: str
+    digest: str = field(repr=False)
     present: bool
     webhook_ok: bool
 
@@ -73,10 +74,16 @@ class Homes:
         """Return the token's home. The database is asked each time, so revocation is immediate."""
         return await self._by_digest(digest(token))
 
+    async def is_member(self, home: Home) -> bool:
+        """Say whether the home's token still holds."""
+        return await self._by_digest(home.digest) is not None
+
     async def _look_up(self, digests: list[str]) -> dict[str, Home]:
         query = select(*_HOME["digest", "id", "state", "webhook_ok"])
         return {
-            row["digest"]: Home(row["id"], row["state"] == HomeState.PRESENT, row["webhook_ok"])
+            row["digest"]: Home(
+                row["id"], row["digest"], row["state"] == HomeState.PRESENT, row["webhook_ok"]
+            )
             for row in await self._db.rows(query.where(_HOME.digest.in_(digests)))
         }
 

@@ -1,0 +1,61 @@
+"""Schemathesis, driven by the hub's own OpenAPI file, finds no server error."""
+
+import asyncio
+import os
+
+import hypothesis
+import schemathesis
+from schemathesis.checks import not_a_server_error
+from schemathesis.specs.openapi.checks import response_schema_conformance, status_code_conformance
+
+from tests.hub.contract import OPERATIONS, SPEC
+from thermal_flex_hub.delivery.client import WebhookError
+
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 8))
+CHECKS = [not_a_server_error, status_code_conformance, response_schema_conformance]
+
+
+def fuzz(operation, base_url, token, statuses):
+    modes = schemathesis.GenerationMode
+    cases = operation.as_strategy(modes.POSITIVE) | operation.as_strategy(modes.NEGATIVE)
+
+    @hypothesis.given(cases)
+    @hypothesis.settings(
+        max_examples=EXAMPLES,
+        deadline=None,
+        derandomize=True,
+        database=None,
+        phases=[hypothesis.Phase.generate],
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )
+    def run(case):
+        response = case.call(
+            base_url=base_url, headers={"Authorization": f"Bearer {token}"}, allow_redirects=False
+        )
+        statuses.append(response.status_code)
+        case.validate_response(response, checks=CHECKS)
+
+    run()
+
+
+async def test_no_generated_call_is_a_server_error(hub, monkeypatch):
+    async def call_nobody(url, message):
+        raise WebhookError("unreachable")
+
+    # A generated address could be anyone's, so this hub has no way to look one up or call it.
+    await hub.service.webhook_client.close()
+    monkeypatch.setattr(hub.service.webhook_client, "post", call_nobody)
+    monkeypatch.setenv("no_proxy", "*")
+    await hub.populate(100)
+    await hub.request()
+
+    schema = schemathesis.openapi.from_dict(SPEC)
+    schema.config.generation.update(with_security_parameters=False)
+    statuses = []
+    for (method, path), described in OPERATIONS.items():
+        token = hub.tokens["operator"]
+        if described["security"] == [{"home": []}]:
+            token = (await hub.enrol()).token
+        await asyncio.to_thread(fuzz, schema[path][method], f"{hub.url}/api/v1", token, statuses)
+    assert {200, 201, 204, 400, 404} <= set(statuses)
+    assert statuses.count(401) < len(statuses) / 10  # The calls did get past the door.

@@ -1,0 +1,89 @@
+"""Thermal Flex: demand response from fridges, freezers, water heaters and thermostats."""
+
+from homeassistant.const import CONF_TOKEN, CONF_URL, CONF_WEBHOOK_ID, Platform
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers import config_validation as cv
+from homeassistant.helpers import issue_registry as ir
+from homeassistant.helpers.aiohttp_client import async_get_clientsession
+from homeassistant.helpers.typing import ConfigType
+
+from .agenda import agenda_store
+from .const import CONF_HOME_ID, DOMAIN
+from .home import Home, ThermalFlexConfigEntry
+from .link import HubClient, HubError, async_delete_cloudhook
+from .reports import reports_store
+from .safety import KEEPER, Keeper
+from .sensing import learner_store
+from .services import async_setup_services
+from .texts import async_load_texts
+
+CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
+PLATFORMS = [
+    Platform.BINARY_SENSOR,
+    Platform.BUTTON,
+    Platform.CALENDAR,
+    Platform.EVENT,
+    Platform.NUMBER,
+    Platform.SENSOR,
+    Platform.SWITCH,
+    Platform.TIME,
+]
+
+
+async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
+    """Release what the last run left held, before any entry is loaded."""
+    await async_load_texts(hass)
+    hass.data[KEEPER] = keeper = Keeper(hass)
+    await keeper.async_start()
+    async_setup_services(hass)
+    return True
+
+
+async def async_setup_entry(hass: HomeAssistant, entry: ThermalFlexConfigEntry) -> bool:
+    """Set up a home. This succeeds with the hub down, because saved events still have to run."""
+    entry.runtime_data = home = Home(hass, entry)
+    await home.async_start()
+    await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
+    entry.async_on_unload(entry.add_update_listener(_async_updated))
+    # An appliance may have been added while the platforms were loading.
+    await home.async_sync()
+    return True
+
+
+async def _async_updated(hass: HomeAssistant, entry: ThermalFlexConfigEntry) -> None:
+    await entry.runtime_data.async_sync()
+
+
+async def async_unload_entry(hass: HomeAssistant, entry: ThermalFlexConfigEntry) -> bool:
+    """Release every appliance. A release that fails is retried after the entry has gone."""
+    await entry.runtime_data.async_stop()
+    return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
+
+
+async def async_remove_entry(hass: HomeAssistant, entry: ThermalFlexConfigEntry) -> None:
+    """Leave: erase the home here and at the hub."""
+    if KEEPER in hass.data:
+        hass.data[KEEPER].retain(())
+    stores = [agenda_store(hass, entry.entry_id), reports_store(hass, entry.entry_id)]
+    stores += [learner_store(hass, subentry.data["id"]) for subentry in entry.subentries.values()]
+    for store in stores:
+        await store.async_remove()
+    client = HubClient(async_get_clientsession(hass), entry.data[CONF_URL], entry.data[CONF_TOKEN])
+    try:
+        await client.leave()
+    except HubError as err:
+        ir.async_create_issue(
+            hass,
+            DOMAIN,
+            f"not_erased_{entry.data[CONF_HOME_ID]}",
+            is_fixable=True,
+            is_persistent=True,
+            severity=ir.IssueSeverity.WARNING,
+            translation_key="not_erased",
+            translation_placeholders={
+                "hub": entry.title,
+                "home_id": entry.data[CONF_HOME_ID],
+                "error": str(err),
+            },
+        )
+    await async_delete_cloudhook(hass, entry.data[CONF_WEBHOOK_ID])

@@ -1,0 +1,107 @@
+"""What the state of a switch, climate or water_heater entity says about its appliance.
+
+The names are spelled out because importing the climate and water_heater components would delay the
+first release after a restart in homes that have neither.
+"""
+
+import re
+from math import isfinite
+
+from homeassistant.const import ATTR_SUPPORTED_FEATURES, STATE_OFF, STATE_ON, Platform
+from homeassistant.core import State
+
+from ..core.model import Kind
+
+SETPOINT = "temperature"
+SETPOINT_LOW = "target_temp_low"
+SETPOINT_HIGH = "target_temp_high"
+
+# Climate and water_heater use the same bit for a single setpoint.
+_HAS_SETPOINT = 1
+_HAS_RANGE = 2
+_MODES = {Kind.HEATING: "heat", Kind.COOLING: "cool"}
+_ACTIONS = {Kind.HEATING: ("heating", "preheating"), Kind.COOLING: ("cooling",)}
+# Home Assistant has no standard mode for these, so each vendor has its own word.
+_PROTECTED = re.compile(r"defrost|legionel|hygien|d[ie]sinfe|steril|sanitiz|sanitis|bacteri", re.I)
+
+
+def number(value: object) -> float | None:
+    """Return an attribute as a finite number, if it is one."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        return None
+    try:
+        result = float(value)
+    except ValueError:
+        return None
+    return result if isfinite(result) else None
+
+
+def mode(state: State) -> str:
+    """Return what decides whether and which way it works."""
+    if state.domain == Platform.WATER_HEATER:
+        away = state.attributes.get("away_mode") == STATE_ON
+        return STATE_OFF if away or state.state.lower() == STATE_OFF else STATE_ON
+    return state.state
+
+
+def preset(state: State) -> str | None:
+    """Return the named programme in use: a preset, or a water heater's operation mode."""
+    key = "operation_mode" if state.domain == Platform.WATER_HEATER else "preset_mode"
+    value = state.attributes.get(key)
+    return value if isinstance(value, str) else None
+
+
+def setpoint_attribute(state: State, kind: Kind) -> str | None:
+    """Name the setpoint that governs this kind of run now, if there is one that is safe to move.
+
+    In `auto`, or in `heat_cool` with one setpoint, a move could start the opposite kind of run or
+    cancel a schedule that no service restores.
+    """
+    if state.domain == Platform.WATER_HEATER:
+        attribute = SETPOINT if mode(state) == STATE_ON else None
+    elif state.state == "heat_cool":
+        attribute = SETPOINT_LOW if kind is Kind.HEATING else SETPOINT_HIGH
+    else:
+        attribute = SETPOINT if state.state == _MODES[kind] else None
+    if attribute is None or number(state.attributes.get(attribute)) is None:
+        return None
+    return attribute
+
+
+def in_service(state: State, kind: Kind) -> bool:
+    """Say whether it is left to keep its temperature in a way that we can pause."""
+    if state.domain == Platform.SWITCH:
+        return state.state == STATE_ON
+    return setpoint_attribute(state, kind) is not None
+
+
+def is_protected(state: State) -> bool:
+    """Say whether it reports a defrost or a hygiene cycle."""
+    words = (state.state, state.attributes.get("hvac_action"), preset(state))
+    return any(isinstance(word, str) and _PROTECTED.search(word) for word in words)
+
+
+def is_running(state: State, kind: Kind) -> bool | None:
+    """Read `hvac_action`. A defrost is not a run."""
+    if (action := state.attributes.get("hvac_action")) is None:
+        return False if state.state == STATE_OFF else None
+    return action in _ACTIONS[kind]
+
+
+def kind_in_use(state: State) -> Kind | None:
+    """Say whether a reversible unit is heating or cooling, if its state shows that."""
+    for kind in Kind:
+        if state.state == _MODES[kind] or (state.state == "heat_cool" and is_running(state, kind)):
+            return kind
+    return None
+
+
+def possible_kinds(state: State) -> set[Kind]:
+    """Return the kinds of run that a thermostat's setpoints can govern."""
+    features = state.attributes.get(ATTR_SUPPORTED_FEATURES, 0)
+    if state.domain == Platform.WATER_HEATER:
+        return set(Kind) if features & _HAS_SETPOINT else set()
+    modes = state.attributes.get("hvac_modes") or ()
+    if features & _HAS_RANGE and "heat_cool" in modes:
+        return set(Kind)
+    return {kind for kind in Kind if features & _HAS_SETPOINT and _MODES[kind] in modes}

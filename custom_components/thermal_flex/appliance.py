@@ -1,0 +1,283 @@
+"""One appliance: its settings, its senses and its driver, joined up."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from homeassistant.config_entries import ConfigSubentry
+from homeassistant.core import CALLBACK_TYPE, callback
+from homeassistant.exceptions import ServiceValidationError
+from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers import issue_registry as ir
+from homeassistant.util import dt as dt_util
+
+from .actuators import Goal
+from .clock import Alarm
+from .const import DOMAIN, NAME
+from .core.controller import Control, Observation, Obstacle, Status
+from .core.learning import Status as Learning
+from .core.messages import Profile
+from .core.model import ApplianceModel, Direction
+from .safety import KEEPER, HoldRecord
+from .sensing import Senses
+from .settings import ApplianceConfig
+from .texts import text
+
+if TYPE_CHECKING:
+    from .home import Home
+
+OPTED_OUT = "opted_out"
+NO_ROOM = "no_room"
+_REHEARSED = {Status.PAUSED: "would_pause", Status.BOOSTING: "would_boost"}
+STATUSES = [Learning.LEARNING, Learning.UNSUITABLE, OPTED_OUT, *Status, *_REHEARSED.values()]
+# While it runs, the possible pause grows without any sensor saying so.
+_REFRESH_S = 60.0
+
+
+class Appliance:
+    """What the entities show and the hub is offered."""
+
+    def __init__(self, home: Home, subentry: ConfigSubentry) -> None:
+        self.home = home
+        self.subentry = subentry
+        self.config = config = ApplianceConfig.from_data(subentry.data)
+        self.id, wiring = config.id, config.wiring
+        self.driver = home.hass.data[KEEPER].driver(wiring.control, wiring.control_domain)
+        self.controller = self.driver.controller
+        self.senses = Senses(
+            home.hass, self.id, wiring, lambda: self.driver.log.records, self.driver.step
+        )
+        self._listeners: list[Callable[[], None]] = []
+        self._refresh = Alarm(home.clock, self._refresh_entities)
+        self._directions: set[Direction] = set(Direction)
+        self._configured_for: object = None
+        self._shown: object = None
+        self._offered: object = None
+        self._missing = False
+
+    @callback
+    def start(self) -> None:
+        """Take over the driver, and begin to learn."""
+        self._describe()
+        self._align_kind()
+        self.senses.start()
+        self.driver.attach(self)
+
+    async def async_stop(self) -> None:
+        """Release, and save what was learned."""
+        self._refresh.set(None)
+        ir.async_delete_issue(self.home.hass, DOMAIN, f"entity_missing_{self.id}")
+        await self.driver.async_detach()
+        await self.senses.async_stop()
+
+    @callback
+    def reconfigure(self, config: ApplianceConfig) -> None:
+        """Take up new choices or a new name."""
+        if config.choices.enabled and not self.config.choices.enabled:
+            self.home.agenda.unskip(self.id)
+        self.config = config
+        self._describe()
+        self.driver.step()
+
+    @callback
+    def choose(self, **choices: Any) -> None:
+        """Change settings, at once and for good."""
+        config = replace(self.config, choices=replace(self.config.choices, **choices))
+        if (key := config.choices.contradiction) is not None:
+            raise ServiceValidationError(translation_domain=DOMAIN, translation_key=key)
+        self.reconfigure(config)
+        self.home.hass.config_entries.async_update_subentry(
+            self.home.entry, self.subentry, data={**self.subentry.data, **config.to_data()}
+        )
+
+    @callback
+    def resume(self) -> None:
+        """Release at once, and stay out of the events that are under way."""
+        self.home.agenda.decline_current(self.id)
+        self.controller.resume(self.home.clock.now())
+        self.driver.step()
+
+    @callback
+    def test_pause(self, duration_s: float) -> str | None:
+        """Pause now, or say why not."""
+        self.driver.step()
+        if (obstacle := self.obstacle) is None:
+            self.controller.test_pause(self.home.clock.now(), self.driver.seen, duration_s)
+            self.driver.step()
+        return obstacle
+
+    @callback
+    def listen(self, listener: Callable[[], None]) -> CALLBACK_TYPE:
+        """Call back when what the entities show may have changed."""
+        self._listeners.append(listener)
+        return lambda: self._listeners.remove(listener)
+
+    @property
+    def status(self) -> str:
+        """One of `STATUSES`."""
+        status = self.controller.status(self.driver.seen)
+        if status in _REHEARSED:
+            return status if self.controller.owes_release else _REHEARSED[status]
+        if not self.config.choices.enabled:
+            return OPTED_OUT
+        return self.senses.verdict.status if self.controller.model is None else status
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why it could not pause now."""
+        obstacle = self.controller.obstacle(self.home.clock.now(), self.driver.seen)
+        if Direction.REDUCE not in self._directions and obstacle in (None, Obstacle.WRONG_PHASE):
+            return NO_ROOM
+        return obstacle
+
+    @property
+    def possible_pause_s(self) -> float:
+        """How long it could pause now."""
+        if self.obstacle is not None:
+            return 0.0
+        return self.controller.allowance_s(self.home.clock.now(), self.driver.seen)
+
+    @property
+    def is_metered(self) -> bool:
+        """Whether `power_w` is measured."""
+        return self.config.wiring.power_sensor is not None
+
+    @property
+    def power_w(self) -> float | None:
+        """Its draw above standby."""
+        seen, known = self.driver.seen, self.senses.verdict.known
+        if self.config.wiring.is_plug and seen.control is Control.HELD and not seen.running:
+            return 0.0
+        if known.power_w is None:
+            return None
+        standby_w = known.standby_w or 0.0
+        if self.is_metered:
+            watts = self.senses.metered_w
+            return None if watts is None else max(0.0, watts - standby_w)
+        return None if seen.running is None else seen.running * (known.power_w - standby_w)
+
+    @property
+    def profile(self) -> Profile | None:
+        """What it could do, within the owner's quiet hours, daily limit and skips."""
+        profile = self.controller.profile(
+            self.id,
+            quiet=self.config.choices.quiet_utc(dt_util.now()),
+            not_before=self.home.agenda.not_before(self.id),
+        )
+        if profile is None:
+            return None
+        directions = tuple(d for d in profile.directions if d in self._directions)
+        return replace(profile, directions=directions) if directions else None
+
+    @property
+    def offer(self) -> Profile | None:
+        """What the hub may count on."""
+        in_service = self.driver.seen.control in (Control.NORMAL, Control.HELD)
+        return self.profile if in_service and not self.config.choices.observe_only else None
+
+    def observe(self, now: float, control: Control) -> Observation | None:
+        """Bring the controller up to date, and say what the sensors show."""
+        seen = self.senses.observe(now, control)
+        self.controller.model = self._steady(self.senses.verdict.model)
+        learner, actuator = self.senses.learner, self.driver.actuator
+        self._align_kind()
+        measured = learner is not None and learner.measures_running
+        if (key := (self.config, measured)) != self._configured_for:
+            self._configured_for = key
+            self.controller.settings = self.config.for_controller(
+                senses_running=measured, can_increase=not self.config.wiring.is_plug
+            )
+        if (model := self.controller.model) and control is Control.NORMAL:
+            self._directions = {d for d in Direction if actuator.can_hold(self._typical(d, model))}
+        return seen
+
+    def goal(self, direction: Direction) -> Goal:
+        """Say what a hold that begins now has to achieve."""
+        assert self.controller.model is not None
+        return Goal(
+            direction=direction,
+            config=self.config,
+            model=self.controller.model,
+            limit_c=self.controller.limit_c(direction),
+            temperature_c=self.driver.seen.temperature_c,
+        )
+
+    def held(self, record: HoldRecord) -> None:
+        """Hear that a hold began or ended."""
+        self.senses.held(record)
+
+    def stepped(self) -> None:
+        """Pass on what has changed. Most samples change nothing that anyone sees."""
+        seen, model = self.driver.seen, self.controller.model
+        self.home.reports.meter(self.id, self.power_w)
+        offered = (model, self.config, seen.control, self.controller.holding, self._directions)
+        if offered != self._offered:
+            self._offered = offered
+            self.home.appliance_changed(self)
+        shown = (offered, seen.running, self.status, self.obstacle, self.senses.verdict)
+        if shown != self._shown:
+            self._shown = shown
+            self._refresh_entities()
+        self._check_entities()
+
+    def _align_kind(self) -> None:
+        actuator = self.driver.actuator
+        in_force = actuator.undo if self.controller.owes_release else None
+        actuator.kind = self.senses.kind if in_force is None else in_force.kind
+
+    def _typical(self, direction: Direction, model: ApplianceModel) -> Goal:
+        known = model.t_min is not None and model.t_max is not None
+        middle_c = ((model.t_min or 0.0) + (model.t_max or 0.0)) / 2 if known else None
+        return replace(self.goal(direction), temperature_c=middle_c)
+
+    def _steady(self, model: ApplianceModel | None) -> ApplianceModel | None:
+        """Keep the cycle that the hub planned with until the event is over."""
+        old = self.controller.model
+        if model is None or old is None or model is old:
+            return model
+        if not (self.controller.holding or self.home.agenda.current):
+            return model
+        return replace(
+            model,
+            on_s=old.on_s,
+            off_s=old.off_s,
+            on_spread=old.on_spread,
+            off_spread=old.off_spread,
+        )
+
+    def _refresh_entities(self) -> None:
+        growing = self.controller.model is not None and self.driver.seen.running
+        self._refresh.set(self.home.clock.now() + _REFRESH_S if growing else None)
+        for listener in self._listeners:
+            listener()
+
+    def _describe(self) -> None:
+        hass, wiring = self.home.hass, self.config.wiring
+        device = dr.async_get(hass).async_get_or_create(
+            config_entry_id=self.home.entry.entry_id,
+            config_subentry_id=self.subentry.subentry_id,
+            identifiers={(DOMAIN, self.id)},
+            name=self.subentry.title,
+            manufacturer=NAME,
+            model=text(hass, f"selector.appliance_type.options.{wiring.appliance_type}"),
+            via_device_id=self.home.device_id,
+        )
+        self.driver.name, self.driver.device_id = self.subentry.title, device.id
+
+    def _check_entities(self) -> None:
+        missing = any(tracked.entity_id is None for tracked in self.senses.tracked)
+        if missing == self._missing:
+            return
+        self._missing, hass, issue_id = missing, self.home.hass, f"entity_missing_{self.id}"
+        if not missing:
+            ir.async_delete_issue(hass, DOMAIN, issue_id)
+            return
+        ir.async_create_issue(
+            hass,
+            DOMAIN,
+            issue_id,
+            is_fixable=False,
+            severity=ir.IssueSeverity.ERROR,
+            translation_key="entity_missing",
+            translation_placeholders={"name": self.subentry.title},
+        )

@@ -1,0 +1,48 @@
+"""Diagnostics, without what would let a reader act as the home or find it."""
+
+from dataclasses import asdict
+from typing import Any
+
+from homeassistant.components.diagnostics import async_redact_data
+from homeassistant.const import CONF_TOKEN, CONF_URL, CONF_WEBHOOK_ID
+from homeassistant.core import HomeAssistant
+
+from .appliance import Appliance
+from .const import CONF_HOME_ID
+from .home import ThermalFlexConfigEntry
+
+# The hub's reason for refusing a webhook may quote its address.
+TO_REDACT = {CONF_HOME_ID, CONF_TOKEN, CONF_URL, CONF_WEBHOOK_ID, "webhook_failure"}
+
+
+async def async_get_config_entry_diagnostics(
+    hass: HomeAssistant, entry: ThermalFlexConfigEntry
+) -> dict[str, Any]:
+    """Describe the home and its appliances."""
+    home = entry.runtime_data
+    data = {
+        "entry": dict(entry.data),
+        "transport": home.link.transport,
+        "webhook_failure": home.link.webhook_failure,
+        "hub_ahead_s": round(home.agenda.hub_ahead_s, 3),
+        "wall_clock_ahead_s": round(home.clock.wall_ahead_s, 3),
+        "events": [event.to_wire() | {"parameters": None} for event in home.agenda.inbox],
+        "unsent_reports": list(home.reports.unsent),
+        "appliances": [_describe(appliance) for appliance in home.appliances.values()],
+    }
+    return async_redact_data(data, TO_REDACT)
+
+
+def _describe(appliance: Appliance) -> dict[str, Any]:
+    offer = appliance.offer
+    return {
+        "config": appliance.config.to_data(),
+        "entities": {role: each.entity_id for role, each in appliance.senses.entities.items()},
+        "status": appliance.status,
+        "obstacle": appliance.obstacle,
+        "verdict": asdict(appliance.senses.verdict),
+        "observation": asdict(appliance.driver.seen),
+        "offer": offer and offer.to_wire(),
+        "problems": sorted(appliance.driver.alerts.open),
+        "driver": appliance.driver.to_data(),
+    }

@@ -1,0 +1,5 @@
+"""Adding and changing an appliance."""
+
+from .appliance import ApplianceFlow
+
+__all__ = ["ApplianceFlow"]

@@ -1,0 +1,170 @@
+"""The steps that add an appliance or change one."""
+
+import asyncio
+import secrets
+from dataclasses import replace
+from typing import Any, override
+
+from homeassistant.config_entries import SOURCE_RECONFIGURE, ConfigSubentryFlow, SubentryFlowResult
+from homeassistant.const import CONF_ENTITY_ID, CONF_NAME
+from homeassistant.core import State, callback
+
+from ..clock import get_clock
+from ..const import DOMAIN
+from ..core.learning import Verdict
+from ..core.messages import MAX_APPLIANCES
+from ..safety import KEEPER
+from ..sensing import async_learn, current_kind
+from ..settings import ApplianceConfig, Choices, Wiring
+from ..texts import async_load_texts
+from ..tracked import reference, resolve
+from . import confirm, entities
+
+# Most histories are read sooner than a progress screen could be.
+QUICK_S = 5.0
+
+
+class ApplianceFlow(ConfigSubentryFlow):
+    """The control, then its sensors, then what their history shows."""
+
+    _control: State
+    _name: str
+    _config: ApplianceConfig
+    _before: ApplianceConfig | None = None
+    _learning: asyncio.Task[Verdict] | None = None
+
+    async def async_step_user(self, user_input: dict[str, Any] | None = None) -> SubentryFlowResult:
+        """Pick the plug or thermostat."""
+        if len(self._get_entry().subentries) >= MAX_APPLIANCES:
+            placeholders = {"most": str(MAX_APPLIANCES)}
+            return self.async_abort(reason="too_many", description_placeholders=placeholders)
+        return await self._async_pick_control("user", user_input, {})
+
+    async def async_step_reconfigure(
+        self, user_input: dict[str, Any] | None = None
+    ) -> SubentryFlowResult:
+        """Go through the same steps, filled in."""
+        self._before = ApplianceConfig.from_data(self._get_reconfigure_subentry().data)
+        current = {CONF_ENTITY_ID: resolve(self.hass, self._before.wiring.control)}
+        return await self._async_pick_control("reconfigure", user_input, current)
+
+    async def _async_pick_control(
+        self, step_id: str, user_input: dict[str, Any] | None, current: dict[str, Any]
+    ) -> SubentryFlowResult:
+        errors = {}
+        if user_input is not None:
+            entity_id = resolve(self.hass, user_input[CONF_ENTITY_ID]) or user_input[CONF_ENTITY_ID]
+            if self._is_taken(reference(self.hass, entity_id)):
+                errors[CONF_ENTITY_ID] = "already_added"
+            elif refusal := entities.refuse_control(self.hass, entity_id):
+                errors[CONF_ENTITY_ID] = refusal
+            elif (state := self.hass.states.get(entity_id)) is not None:
+                self._control = state
+                return await self.async_step_sensors()
+        schema = self.add_suggested_values_to_schema(entities.CONTROL_SCHEMA, user_input or current)
+        return self.async_show_form(step_id=step_id, data_schema=schema, errors=errors)
+
+    async def async_step_sensors(
+        self, user_input: dict[str, Any] | None = None
+    ) -> SubentryFlowResult:
+        """Say what the appliance is, and what measures it."""
+        hass, errors = self.hass, {}
+        if user_input is not None and not (
+            errors := entities.refuse_sensors(hass, self._control, user_input)
+        ):
+            self._name = user_input[CONF_NAME].strip()
+            self._config = self._draft(entities.build_wiring(hass, self._control, user_input))
+            self._learning = hass.async_create_background_task(
+                self._async_learn(), f"{DOMAIN} preview"
+            )
+            done, _ = await asyncio.wait([self._learning], timeout=QUICK_S)
+            return await (self.async_step_confirm() if done else self.async_step_learn())
+        values = user_input or self._earlier_answers() or entities.suggest(hass, self._control)
+        return self.async_show_form(
+            step_id="sensors",
+            data_schema=self.add_suggested_values_to_schema(entities.SENSORS_SCHEMA, values),
+            errors=errors,
+        )
+
+    async def async_step_learn(
+        self, user_input: dict[str, Any] | None = None
+    ) -> SubentryFlowResult:
+        """Wait for a long history."""
+        assert self._learning is not None
+        if self._learning.done():
+            return self.async_show_progress_done(next_step_id="confirm")
+        return self.async_show_progress(
+            step_id="learn", progress_action="learn", progress_task=self._learning
+        )
+
+    async def async_step_confirm(
+        self, user_input: dict[str, Any] | None = None
+    ) -> SubentryFlowResult:
+        """Show what was learned and what is at stake, and take the settings."""
+        assert self._learning is not None
+        hass, errors = self.hass, {}
+        if user_input is not None:
+            self._config = confirm.apply(hass, self._config, user_input)
+            if (refusal := self._config.choices.contradiction) is None:
+                return self._finish()
+            errors["base"] = refusal
+        return self.async_show_form(
+            step_id="confirm",
+            data_schema=confirm.confirm_schema(hass, self._config),
+            errors=errors,
+            description_placeholders={"name": self._name}
+            | confirm.describe(hass, self._config, self._learning.result()),
+            last_step=True,
+        )
+
+    @callback
+    @override
+    def async_remove(self) -> None:
+        """Stop reading the history when the dialog is closed."""
+        if self._learning is not None:
+            self._learning.cancel()
+
+    def _finish(self) -> SubentryFlowResult:
+        data, control = self._config.to_data(), self._config.wiring.control
+        if self.source != SOURCE_RECONFIGURE:
+            return self.async_create_entry(title=self._name, data=data, unique_id=control)
+        subentry = self._get_reconfigure_subentry()
+        return self.async_update_and_abort(
+            self._get_entry(), subentry, title=self._name, data=data, unique_id=control
+        )
+
+    def _is_taken(self, ref: str) -> bool:
+        if self._before is not None and self._before.wiring.control == ref:
+            return False
+        return any(subentry.unique_id == ref for subentry in self._get_entry().subentries.values())
+
+    def _earlier_answers(self) -> dict[str, Any] | None:
+        if self._before is None:
+            return None
+        wiring = self._before.wiring
+        refs = {key: getattr(wiring, key) for key in entities.SENSORS}
+        return {key: resolve(self.hass, ref) for key, ref in refs.items() if ref} | {
+            CONF_NAME: self._get_reconfigure_subentry().title,
+            entities.CONF_TYPE: wiring.appliance_type.value,
+            entities.CONF_STATED_POWER: wiring.stated_power_w,
+        }
+
+    def _draft(self, wiring: Wiring) -> ApplianceConfig:
+        defaults = Choices.defaults(wiring.traits)
+        if (before := self._before) is None:
+            return ApplianceConfig(secrets.token_hex(8), wiring, defaults)
+        choices = before.choices
+        if wiring.appliance_type is not before.wiring.appliance_type:
+            # A fridge's limits and protections are not a water heater's.
+            names = ("min_run_s", "min_rest_s", "max_pause_s", "low_c", "high_c", "widen_band")
+            choices = replace(choices, **{name: getattr(defaults, name) for name in names})
+        wiring = replace(wiring, protected_entity=before.wiring.protected_entity)
+        return ApplianceConfig(before.id, wiring, choices)
+
+    async def _async_learn(self) -> Verdict:
+        hass, wiring = self.hass, self._config.wiring
+        await async_load_texts(hass)
+        driver = hass.data[KEEPER].drivers.get(wiring.control) if KEEPER in hass.data else None
+        holds = driver.log.records if driver else ()
+        feeder = await async_learn(hass, wiring, current_kind(hass, wiring), holds=holds)
+        return feeder.learner.verdict(get_clock(hass).now())

@@ -1,0 +1,132 @@
+"""The last step: what was learned, what can go wrong, and the advanced settings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import probatio
+from homeassistant.const import Platform, UnitOfTime
+from homeassistant.core import HomeAssistant
+from homeassistant.data_entry_flow import section
+from homeassistant.helpers.selector import (
+    BooleanSelector,
+    EntitySelector,
+    EntitySelectorConfig,
+    NumberSelector,
+    NumberSelectorConfig,
+    NumberSelectorMode,
+)
+
+from ..core.learning import Category, Verdict, from_celsius, rate_from_celsius, to_celsius
+from ..settings import HIGHEST_C, LOWEST_C, MAX_EVENTS_PER_DAY, MAX_PAUSE_MINUTES, ApplianceConfig
+from ..texts import text
+from ..tracked import reference, resolve
+
+ADVANCED = "advanced"
+OBSERVE_ONLY = "observe_only"
+_MINUTES = {
+    "max_pause_minutes": "max_pause_s",
+    "min_run_minutes": "min_run_s",
+    "min_rest_minutes": "min_rest_s",
+}
+_TEMPERATURES = {"low_temperature": "low_c", "high_temperature": "high_c"}
+
+
+def _number(low: float, high: float, step: float, unit: str | None = None) -> NumberSelector:
+    config = NumberSelectorConfig(min=low, max=high, step=step, mode=NumberSelectorMode.BOX)
+    if unit is not None:
+        config["unit_of_measurement"] = unit
+    return NumberSelector(config)
+
+
+def confirm_schema(hass: HomeAssistant, config: ApplianceConfig) -> probatio.Schema:
+    """Return the form, filled in from `config`, with only the settings that apply."""
+    wiring, choices, unit = config.wiring, config.choices, hass.config.units.temperature_unit
+    fields: dict[Any, Any] = {}
+
+    def add(key: str, default: object, selector: object) -> None:
+        fields[probatio.Optional(key, default=default)] = selector
+
+    def add_entity(key: str, ref: str | None, domain: list[str]) -> None:
+        description = {"suggested_value": ref and resolve(hass, ref)}
+        marker = probatio.Optional(key, description=description)
+        fields[marker] = EntitySelector(EntitySelectorConfig(domain=domain))
+
+    degrees = _number(from_celsius(LOWEST_C, unit), from_celsius(HIGHEST_C, unit), 0.1, unit)
+    if wiring.uses_limits:
+        for key, name in _TEMPERATURES.items():
+            add(key, round(from_celsius(getattr(choices, name), unit), 1), degrees)
+    if wiring.has_thermometer:
+        add("widen_band", choices.widen_band, BooleanSelector())
+    if not wiring.is_plug:
+        add("allow_increase", choices.allow_increase, BooleanSelector())
+    add("events_per_day", choices.events_per_day, _number(0, MAX_EVENTS_PER_DAY, 1))
+    for key, name in _MINUTES.items():
+        low, high = (1, MAX_PAUSE_MINUTES) if name == "max_pause_s" else (0, 60)
+        add(key, getattr(choices, name) / 60, _number(low, high, 0.5, UnitOfTime.MINUTES))
+    if wiring.is_plug:
+        add_entity("timer_script", choices.timer_script, ["script"])
+    flags = [Platform.BINARY_SENSOR, Platform.SWITCH, "input_boolean", "schedule"]
+    add_entity("protected_entity", wiring.protected_entity, flags)
+    return probatio.Schema(
+        {
+            probatio.Optional(OBSERVE_ONLY, default=choices.observe_only): BooleanSelector(),
+            probatio.Required(ADVANCED): section(probatio.Schema(fields), {"collapsed": True}),
+        }
+    )
+
+
+def apply(hass: HomeAssistant, config: ApplianceConfig, form: Mapping[str, Any]) -> ApplianceConfig:
+    """Return `config` with the form's answers."""
+    given, unit = form[ADVANCED], hass.config.units.temperature_unit
+    script, protector = (
+        reference(hass, given[key]) if key in given else None
+        for key in ("timer_script", "protected_entity")
+    )
+    changes: dict[str, Any] = {name: 60.0 * given[key] for key, name in _MINUTES.items()}
+    for key, name in _TEMPERATURES.items():
+        if (celsius := to_celsius(given.get(key), unit)) is not None:
+            changes[name] = round(celsius, 2)
+    changes |= {key: given[key] for key in ("widen_band", "allow_increase") if key in given}
+    choices = replace(
+        config.choices,
+        observe_only=form[OBSERVE_ONLY],
+        events_per_day=int(given["events_per_day"]),
+        timer_script=script,
+        **changes,
+    )
+    return ApplianceConfig(config.id, replace(config.wiring, protected_entity=protector), choices)
+
+
+def describe(hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict) -> dict[str, str]:
+    """Return the step's text, in the owner's units."""
+    wiring, known, unit = config.wiring, verdict.known, hass.config.units.temperature_unit
+
+    def degrees(celsius: float) -> str:
+        return f"{round(from_celsius(celsius, unit), 1):g} {unit}"
+
+    facts = []
+    if known.on_s is not None and known.off_s is not None:
+        on, off = round(known.on_s / 60), round(known.off_s / 60)
+        facts.append(text(hass, "common.found_cycle", on=on, off=off, cycles=verdict.cycles))
+    if known.power_w is not None:
+        facts.append(text(hass, "common.found_power", watts=round(known.power_w)))
+    if known.t_min is not None and known.t_max is not None:
+        low, high = degrees(known.t_min), degrees(known.t_max)
+        facts.append(text(hass, "common.found_band", low=low, high=high))
+    low, high = degrees(config.choices.low_c), degrees(config.choices.high_c)
+    if wiring.is_plug:
+        risks = [text(hass, "common.risk_plug")]
+        if wiring.has_thermometer:
+            risks.append(text(hass, "common.risk_limits", low=low, high=high))
+    else:
+        shift = f"{round(rate_from_celsius(wiring.traits.max_shift_c, unit), 1):g} {unit}"
+        risks = [text(hass, "common.risk_thermostat", shift=shift, low=low, high=high)]
+    if wiring.traits.category in (Category.FRIDGE, Category.FREEZER):
+        risks.append(text(hass, "common.risk_medicines"))
+    return {
+        "status": text(hass, f"entity.sensor.status.state.{verdict.status}"),
+        "verdict": text(hass, f"common.verdict_{verdict.reason}"),
+        "facts": "\n".join(f"- {fact}" for fact in facts),
+        "risks": "\n\n".join(risks),
+    }

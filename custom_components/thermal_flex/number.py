@@ -1,0 +1,101 @@
+"""An appliance's limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import override
+
+from homeassistant.components.number import (
+    NumberDeviceClass,
+    NumberEntity,
+    NumberEntityDescription,
+    NumberMode,
+)
+from homeassistant.const import EntityCategory, UnitOfTemperature, UnitOfTime
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from .entity import ApplianceEntity, add_for_each_appliance
+from .home import ThermalFlexConfigEntry
+from .settings import HIGHEST_C, LOWEST_C, MAX_EVENTS_PER_DAY, MAX_PAUSE_MINUTES
+
+PARALLEL_UPDATES = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitDescription(NumberEntityDescription):
+    """Describes a number for a field of `Choices`."""
+
+    choice: str
+    scale: int = 1
+    convert: Callable[[float], float] = float
+
+
+def _temperature(key: str, choice: str) -> LimitDescription:
+    return LimitDescription(
+        key=key,
+        choice=choice,
+        device_class=NumberDeviceClass.TEMPERATURE,
+        native_unit_of_measurement=UnitOfTemperature.CELSIUS,
+        native_min_value=LOWEST_C,
+        native_max_value=HIGHEST_C,
+        native_step=0.1,
+    )
+
+
+NUMBERS = (
+    LimitDescription(
+        key="longest_pause",
+        choice="max_pause_s",
+        scale=60,
+        device_class=NumberDeviceClass.DURATION,
+        native_unit_of_measurement=UnitOfTime.MINUTES,
+        native_min_value=1,
+        native_max_value=MAX_PAUSE_MINUTES,
+    ),
+    LimitDescription(
+        key="events_per_day",
+        choice="events_per_day",
+        convert=int,
+        native_min_value=0,
+        native_max_value=MAX_EVENTS_PER_DAY,
+    ),
+)
+TEMPERATURES = (
+    _temperature("lowest_temperature", "low_c"),
+    _temperature("highest_temperature", "high_c"),
+)
+
+
+async def async_setup_entry(
+    hass: HomeAssistant,
+    entry: ThermalFlexConfigEntry,
+    async_add_entities: AddConfigEntryEntitiesCallback,
+) -> None:
+    """Add the numbers."""
+    add_for_each_appliance(
+        entry.runtime_data,
+        async_add_entities,
+        lambda appliance: (
+            LimitNumber(appliance, description)
+            for description in NUMBERS + TEMPERATURES * appliance.config.wiring.uses_limits
+        ),
+    )
+
+
+class LimitNumber(ApplianceEntity, NumberEntity):
+    """One of the owner's limits."""
+
+    entity_description: LimitDescription
+    _attr_entity_category = EntityCategory.CONFIG
+    _attr_mode = NumberMode.BOX
+
+    @property
+    @override
+    def native_value(self) -> float:
+        limit = self.entity_description
+        return limit.convert(getattr(self.appliance.config.choices, limit.choice) / limit.scale)
+
+    @override
+    async def async_set_native_value(self, value: float) -> None:
+        limit = self.entity_description
+        self.appliance.choose(**{limit.choice: limit.convert(value * limit.scale)})

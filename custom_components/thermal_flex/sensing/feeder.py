@@ -1,0 +1,101 @@
+"""Turning states into samples, the same way for history and for live states."""
+
+from enum import StrEnum
+
+from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_OFF, STATE_ON, UnitOfTemperature
+from homeassistant.core import State
+
+from ..actuators import readings
+from ..core.learning import Learner, to_celsius, to_watts
+from ..core.model import Kind
+from ..settings import Wiring
+from ..tracked import is_known
+
+_ON_OFF = {STATE_ON: True, STATE_OFF: False}
+_UNITS = (UnitOfTemperature.CELSIUS, UnitOfTemperature.FAHRENHEIT)
+_PLAUSIBLE_BEYOND_LIMITS_C = 12.0
+
+
+class Role(StrEnum):
+    """What an entity tells us."""
+
+    CONTROL = "control"
+    POWER = "power_sensor"
+    TEMPERATURE = "temperature_sensor"
+    RUNNING = "running_sensor"
+
+
+def sources(wiring: Wiring) -> dict[Role, str]:
+    """Return the reference of each entity that the learner reads."""
+    return {role: ref for role in Role if (ref := getattr(wiring, role.value)) is not None}
+
+
+class Feeder:
+    """Feeds one learner. It touches nothing else, so it can run in any one thread."""
+
+    def __init__(self, learner: Learner, wiring: Wiring, kind: Kind) -> None:
+        self.learner = learner
+        self.kind = kind
+        self._wiring = wiring
+        self._held = False
+        self._control: tuple[State, str] | None = None
+
+    def feed(self, role: Role, time: float, state: State | None, unit: str) -> None:
+        """Take a state. Thermostats report in `unit`, Home Assistant's own."""
+        if role is Role.CONTROL:
+            self._feed_control(time, state if is_known(state) else None, unit)
+            return
+        value = None if state is None else state.state
+        own_unit = None if state is None else state.attributes.get(ATTR_UNIT_OF_MEASUREMENT)
+        if role is Role.POWER:
+            self.learner.add_power(time, to_watts(value, own_unit))
+        elif role is Role.TEMPERATURE:
+            self.learner.add_temperature(time, to_celsius(value, own_unit or unit))
+        else:
+            self.learner.add_running(time, _ON_OFF.get(value or ""))
+
+    def hold(self, time: float, boost: bool) -> None:
+        """From now on the plug's state and the setpoint are ours, not the owner's."""
+        self._held = True
+        self.learner.hold(time, running=boost)
+
+    def release(self, time: float) -> None:
+        """They are the owner's again, and may have been changed meanwhile."""
+        self._held = False
+        self.learner.release(time)
+        if self._control is not None:
+            self._feed_wishes(time, *self._control)
+
+    def unit_of(self, state: State, unit: str) -> str:
+        """Tell from its setpoint whether a thermostat was recorded in the other unit system."""
+        attribute = readings.setpoint_attribute(state, self.kind)
+        traits = self._wiring.traits
+        for candidate in (unit, *_UNITS) if attribute else ():
+            celsius = to_celsius(state.attributes.get(attribute or ""), candidate)
+            if celsius is not None and (
+                max(traits.low_c - celsius, celsius - traits.high_c) < _PLAUSIBLE_BEYOND_LIMITS_C
+            ):
+                return candidate
+        return unit
+
+    def _feed_control(self, time: float, state: State | None, unit: str) -> None:
+        wiring, learner = self._wiring, self.learner
+        if wiring.own_running:
+            learner.add_running(
+                time, None if state is None else readings.is_running(state, self.kind)
+            )
+        if wiring.own_temperature:
+            reading = state and state.attributes.get("current_temperature")
+            learner.add_temperature(time, to_celsius(reading, unit))
+        if state is None:
+            return
+        if not wiring.is_plug:
+            learner.set_defrosting(time, state.attributes.get("hvac_action") == "defrosting")
+        self._control = state, unit
+        if not self._held:
+            self._feed_wishes(time, state, unit)
+
+    def _feed_wishes(self, time: float, state: State, unit: str) -> None:
+        self.learner.set_enabled(time, readings.in_service(state, self.kind))
+        if not self._wiring.is_plug and (key := readings.setpoint_attribute(state, self.kind)):
+            self.learner.add_setpoint(time, to_celsius(state.attributes[key], unit))

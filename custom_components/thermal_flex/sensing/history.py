@@ -1,0 +1,185 @@
+"""Learning from the recorder, an hour at a time and off the event loop."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, cast
+
+from homeassistant.components.recorder import history
+from homeassistant.core import HomeAssistant, State
+from homeassistant.helpers.recorder import get_instance
+from homeassistant.util import dt as dt_util
+
+from ..actuators import readings
+from ..clock import get_clock
+from ..const import LOGGER
+from ..core.learning import Learner
+from ..core.model import DAY_S, HOUR_S, Kind
+from ..safety import HoldRecord
+from ..settings import Wiring
+from ..tracked import resolve
+from .feeder import Feeder, Role, sources
+
+HISTORY_S = 10 * DAY_S
+CHUNK_S = HOUR_S
+# Away for longer than this, we may have missed the start of a run or a rest.
+BRIEF_ABSENCE_S = 300.0
+COMMIT_TIMEOUT_S = 10.0
+
+
+def current_kind(hass: HomeAssistant, wiring: Wiring, fallback: Kind | None = None) -> Kind:
+    """Say whether the appliance heats or cools, which for a reversible unit follows its mode."""
+    if not wiring.is_reversible:
+        return wiring.traits.kind
+    state = hass.states.get(resolve(hass, wiring.control) or wiring.control)
+    return (state and readings.kind_in_use(state)) or fallback or wiring.traits.kind
+
+
+async def async_learn(
+    hass: HomeAssistant,
+    wiring: Wiring,
+    kind: Kind,
+    *,
+    saved: Mapping[str, Any] | None = None,
+    holds: Iterable[HoldRecord] = (),
+    use_history: bool = True,
+) -> Feeder:
+    """Return a learner that is up to date with the moment of the call.
+
+    `saved` has an earlier learner's `snapshot` and the time `saved_at`. Without a recorder the
+    learner starts from there, or from nothing.
+    """
+    now = get_clock(hass).now()
+    entities = {
+        role: found for role, ref in sources(wiring).items() if (found := resolve(hass, ref))
+    }
+    states = {role: hass.states.get(entity_id) for role, entity_id in entities.items()}
+    replay = _Replay(hass, Feeder(Learner(wiring.hints(kind)), wiring, kind), entities, holds, now)
+    if saved is not None:
+        await hass.async_add_executor_job(replay.restore, saved)
+    if use_history and "recorder" in hass.config.components:
+        try:
+            await replay.async_read()
+        except Exception as err:  # Each database driver has errors of its own.
+            LOGGER.warning("Cannot read the history, so learning goes on from here: %s", err)
+    await hass.async_add_executor_job(replay.finish, states)
+    return replay.feeder
+
+
+class _Replay:
+    """Merges recorded states with our own holds, in order of time."""
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        feeder: Feeder,
+        entities: Mapping[Role, str],
+        holds: Iterable[HoldRecord],
+        now: float,
+    ) -> None:
+        self.feeder = feeder
+        self._hass = hass
+        self._entities = entities
+        self._holds = [(hold.start, hold.end, hold.boost) for hold in holds]
+        self._marks: deque[tuple[float, Callable[[float], None]]] | None = None
+        self._now = now
+        self._start = self._fed_until = now - HISTORY_S
+        self._unit = hass.config.units.temperature_unit
+        clock = get_clock(hass)
+        self._wall_ahead_s = clock.wall_ahead_s
+        self._booted_at = clock.started_at
+        self._alive_until: float | None = None
+        """When the run that saved the learner was last known to be watching."""
+        self._all_recorded = False
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        try:
+            learner = Learner.restore(self.feeder.learner.hints, saved["snapshot"])
+        except ValueError as err:
+            LOGGER.warning("Cannot use the saved model, so it is learned again: %s", err)
+            return
+        self.feeder.learner = learner
+        if (last_time := learner.last_time) is not None:
+            self._alive_until = min(max(saved["saved_at"], last_time), self._now)
+            if last_time < self._start:
+                learner.add_gap(last_time)
+            self._start = self._fed_until = min(max(self._start, last_time), self._now)
+
+    async def async_read(self) -> None:
+        recorder = get_instance(self._hass)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(COMMIT_TIMEOUT_S):
+                await recorder.async_block_till_done()
+        is_recorded = recorder.entity_filter or (lambda entity_id: True)
+        self._all_recorded = all(map(is_recorded, self._entities.values()))
+        start = self._start
+        while start < self._now and self._entities:
+            end = min(start + CHUNK_S, self._now)
+            await recorder.async_add_executor_job(self._read_chunk, start, end)
+            start = end
+
+    def finish(self, states: Mapping[Role, State | None]) -> None:
+        """Add the states that the recorder may not have, and warm the verdict's cache."""
+        self._note_absence(self._now)
+        self._advance(self._now)
+        for role, state in states.items():
+            self.feeder.feed(role, self._now, state, self._unit)
+        self.feeder.learner.verdict(self._now)
+
+    def _read_chunk(self, start: float, end: float) -> None:
+        ahead_s, first = self._wall_ahead_s, start == self._start
+        found = history.get_significant_states(
+            self._hass,
+            # Both ends are exclusive, so the chunks overlap a little.
+            dt_util.utc_from_timestamp(start + ahead_s - 0.001),
+            dt_util.utc_from_timestamp(end + ahead_s),
+            list(set(self._entities.values())),
+            include_start_time_state=first,
+            significant_changes_only=False,
+        )
+        rows = [
+            (max(start, state.last_updated_timestamp - ahead_s), role, state)
+            for role, entity_id in self._entities.items()
+            for state in cast(list[State], found.get(entity_id, ()))
+        ]
+        rows.sort(key=lambda row: row[0])
+        for time, role, state in rows:
+            self._note_absence(time)
+            self._advance(time)
+            unit = self.feeder.unit_of(state, self._unit) if role is Role.CONTROL else self._unit
+            self.feeder.feed(role, time, state, unit)
+
+    def _note_absence(self, time: float) -> None:
+        """Mark the stretch that nothing recorded: the recorder does not say that it was away."""
+        if (alive_until := self._alive_until) is None:
+            return
+        back_at = self._booted_at if self._all_recorded else self._now
+        if time < back_at:
+            if self._all_recorded:
+                self._alive_until = max(alive_until, time)
+            return
+        self._alive_until = None
+        if back_at - alive_until > BRIEF_ABSENCE_S:
+            self.feeder.learner.add_gap(max(alive_until, self._fed_until))
+
+    def _advance(self, time: float) -> None:
+        """Begin and end the holds up to `time`."""
+        if self._marks is None:
+            self._marks = deque(self._list_marks())
+        while self._marks and self._marks[0][0] <= time:
+            when, mark = self._marks.popleft()
+            mark(when)
+        self._fed_until = time
+
+    def _list_marks(self) -> list[tuple[float, Callable[[float], None]]]:
+        # The saved learner may have been saved in mid-hold.
+        marks: list[tuple[float, Callable[[float], None]]] = [(self._start, self.feeder.release)]
+        for start, end, boost in self._holds:
+            if end is None or end > self._start:
+                begin = min(max(start, self._start), self._now)
+                marks.append((begin, partial(self.feeder.hold, boost=boost)))
+                if end is not None:
+                    marks.append((min(end, self._now), self.feeder.release))
+        return marks

@@ -1,0 +1,232 @@
+"""An appliance's learner, kept up to date and on disk."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from functools import partial
+from math import inf
+from typing import Any
+
+from homeassistant.const import STATE_ON
+from homeassistant.core import HomeAssistant, State, callback
+from homeassistant.helpers.storage import Store
+
+from ..actuators import readings
+from ..clock import get_clock
+from ..const import DOMAIN
+from ..core.controller import Control, Observation
+from ..core.learning import Findings, Learner, Reason, Verdict, to_watts
+from ..core.model import HOUR_S, Kind
+from ..safety import HoldRecord
+from ..settings import Wiring
+from ..tracked import Tracked, is_known
+from .feeder import Feeder, Role, sources
+from .history import async_learn, current_kind
+
+SAVE_EVERY_S = HOUR_S
+# A repeat of the same reading changes nothing, unless the sensor had begun to look dead.
+_LONG_SILENCE_S = 600.0
+NO_VERDICT = Verdict(reason=Reason.NO_DATA, progress=0.0, cycles=0, known=Findings())
+
+
+def learner_store(hass: HomeAssistant, appliance_id: str) -> Store[dict[str, Any]]:
+    """Return the file that holds what was learned of an appliance."""
+    return Store(hass, 1, f"{DOMAIN}.learned.{appliance_id}", private=True)
+
+
+class Senses:
+    """Follows an appliance's entities. It sees nothing until their history has been read."""
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        appliance_id: str,
+        wiring: Wiring,
+        holds: Callable[[], Iterable[HoldRecord]],
+        on_change: Callable[[], None],
+    ) -> None:
+        self._hass = hass
+        self._wiring = wiring
+        self._holds = holds
+        self._on_change = on_change
+        self._clock = get_clock(hass)
+        self._store = learner_store(hass, appliance_id)
+        self._save_pending = False
+        self._loading: asyncio.Task[None] | None = None
+        self._feeder: Feeder | None = None
+        self._backlog: list[Callable[[Feeder], None]] = []
+        self._thermometer = Role.CONTROL if wiring.own_temperature else Role.TEMPERATURE
+        self._reported_at = -inf
+        self._glitching = False
+        self.kind = current_kind(hass, wiring)
+        self.verdict = NO_VERDICT
+        self.entities = {
+            role: Tracked(
+                hass,
+                ref,
+                partial(self._changed, role),
+                self._repeated if role is self._thermometer else None,
+            )
+            for role, ref in sources(wiring).items()
+        }
+        self.protector = (
+            Tracked(hass, wiring.protected_entity, lambda state: on_change())
+            if wiring.protected_entity
+            else None
+        )
+
+    @property
+    def learner(self) -> Learner | None:
+        """The learner, once it has caught up."""
+        return None if self._feeder is None else self._feeder.learner
+
+    @property
+    def tracked(self) -> list[Tracked]:
+        """Every entity that is followed."""
+        return [*self.entities.values(), *([self.protector] if self.protector else [])]
+
+    @property
+    def metered_w(self) -> float | None:
+        """What the power sensor reads."""
+        if (meter := self.entities.get(Role.POWER)) is None or (state := meter.state) is None:
+            return None
+        watts = to_watts(state.state, state.attributes.get("unit_of_measurement"))
+        return None if watts is None else abs(watts)
+
+    @callback
+    def start(self) -> None:
+        """Follow the entities, and catch up in the background."""
+        for tracked in self.tracked:
+            tracked.start()
+        if (thermometer := self.entities.get(self._thermometer)) and (state := thermometer.state):
+            self._reported_at = state.last_reported_timestamp - self._clock.wall_ahead_s
+        self._load(restore=True)
+
+    async def async_stop(self) -> None:
+        """Stop following, and save."""
+        for tracked in self.tracked:
+            tracked.stop()
+        if self._loading is not None:
+            self._loading.cancel()
+        if self._feeder is not None:
+            await self._store.async_save(self._to_data(self._feeder))
+
+    async def async_erase(self) -> None:
+        """Delete what was learned."""
+        await self._store.async_remove()
+
+    @callback
+    def relearn(self, *, use_history: bool = True) -> None:
+        """Forget the model."""
+        self._load(restore=False, use_history=use_history)
+        self._on_change()
+
+    @callback
+    def held(self, record: HoldRecord) -> None:
+        """Keep a hold of ours out of the model."""
+        start, end, boost = record.start, record.end, record.boost
+        self._apply(lambda f: f.hold(start, boost) if end is None else f.release(end))
+
+    def observe(self, now: float, control: Control) -> Observation | None:
+        """Say what the sensors show, and bring the verdict up to date."""
+        if (learner := self.learner) is None:
+            return None
+        self.verdict = learner.verdict(now)
+        live, reading = learner.live(now), learner.temperature
+        return Observation(
+            control=control,
+            running=live.running,
+            since=live.since,
+            previous_since=live.previous_since,
+            protected=live.protected or self._is_protected(),
+            temperature_c=reading and reading.celsius,
+            temperature_at=reading and min(self._reported_at, now),
+        )
+
+    def _is_protected(self) -> bool:
+        if (state := self.entities[Role.CONTROL].state) and readings.is_protected(state):
+            return True
+        if self.protector is None:
+            return False
+        # In doubt, assume that the cycle that it stands for is under way.
+        state = self.protector.state
+        return state is None or not is_known(state) or state.state == STATE_ON
+
+    @callback
+    def _changed(self, role: Role, state: State | None) -> None:
+        now, unit = self._clock.now(), self._hass.config.units.temperature_unit
+        if role is Role.CONTROL and (kind := self._kind(self.kind)) is not self.kind:
+            self.kind = kind
+            self.relearn()
+            return
+        self._apply(lambda feeder: feeder.feed(role, now, state, unit))
+        if role is self._thermometer:
+            # A reading that the learner dropped as a glitch is no sign of life.
+            learner = self.learner
+            reading = learner and learner.temperature
+            self._glitching = learner is not None and (not reading or reading.time < now)
+            if not self._glitching:
+                self._reported_at = now
+        self._on_change()
+
+    @callback
+    def _repeated(self) -> None:
+        now, before = self._clock.now(), self._reported_at
+        if not self._glitching:
+            self._reported_at = now
+            if now - before > _LONG_SILENCE_S:
+                self._on_change()
+
+    def _kind(self, fallback: Kind | None) -> Kind:
+        return current_kind(self._hass, self._wiring, fallback)
+
+    def _apply(self, change: Callable[[Feeder], None]) -> None:
+        if self._feeder is None:
+            self._backlog.append(change)
+            return
+        change(self._feeder)
+        if not self._save_pending:
+            self._save_pending = True
+            self._store.async_delay_save(partial(self._to_data, self._feeder), SAVE_EVERY_S)
+
+    def _load(self, *, restore: bool, use_history: bool = True) -> None:
+        if self._loading is not None:
+            self._loading.cancel()
+        self._feeder, self.verdict = None, NO_VERDICT
+        self._loading = self._hass.async_create_background_task(
+            self._async_load(restore, use_history), f"{DOMAIN} history", eager_start=False
+        )
+
+    async def _async_load(self, restore: bool, use_history: bool) -> None:
+        saved = await self._store.async_load() if restore else None
+        if saved is not None:
+            self.kind = self._kind(Kind(saved["kind"]))
+            if saved["kind"] != self.kind or saved["sources"] != self._sources:
+                saved = None
+        self._backlog.clear()
+        feeder = await async_learn(
+            self._hass,
+            self._wiring,
+            self.kind,
+            saved=saved,
+            holds=self._holds(),
+            use_history=use_history,
+        )
+        for change in self._backlog:
+            change(feeder)
+        self._backlog.clear()
+        self._feeder = feeder
+        self._on_change()
+        await self._store.async_save(self._to_data(feeder))
+
+    @property
+    def _sources(self) -> dict[str, str]:
+        return {role.value: ref for role, ref in sources(self._wiring).items()}
+
+    def _to_data(self, feeder: Feeder) -> dict[str, Any]:
+        self._save_pending = False
+        return {
+            "sources": self._sources,
+            "kind": feeder.kind.value,
+            "saved_at": self._clock.now(),
+            "snapshot": feeder.learner.snapshot(),
+        }

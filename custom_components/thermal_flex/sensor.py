@@ -1,0 +1,213 @@
+"""Sensors: the connection and the next event, and what is known of each appliance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, override
+
+from homeassistant.components.sensor import (
+    SensorDeviceClass,
+    SensorEntity,
+    SensorEntityDescription,
+    SensorStateClass,
+)
+from homeassistant.const import PERCENTAGE, EntityCategory, UnitOfEnergy, UnitOfPower, UnitOfTime
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.typing import StateType
+from homeassistant.util import dt as dt_util
+
+from .appliance import NO_ROOM, STATUSES, Appliance
+from .core.controller import Control, Obstacle
+from .core.learning import Reason, rate_from_celsius
+from .core.model import Kind
+from .entity import ApplianceEntity, HomeEntity, add_for_each_appliance
+from .home import Home, ThermalFlexConfigEntry
+from .link import Transport
+
+PARALLEL_UPDATES = 0
+NO_OBSTACLE = "none"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ApplianceSensorDescription(SensorEntityDescription):
+    """Describes a sensor of an appliance."""
+
+    value_fn: Callable[[Appliance], StateType]
+    needs_control: bool = False
+    is_rate: bool = False
+
+
+def _minutes(seconds: float | None) -> float | None:
+    return None if seconds is None else round(seconds / 60, 1)
+
+
+def _rate(appliance: Appliance, *, running: bool) -> float | None:
+    """Degrees an hour, negative while the temperature falls."""
+    known = appliance.senses.verdict.known
+    if (per_h := known.v_per_h if running else known.w_per_h) is None:
+        return None
+    sign = 1 if running == (appliance.senses.kind is Kind.HEATING) else -1
+    return round(
+        sign * rate_from_celsius(per_h, appliance.home.hass.config.units.temperature_unit), 2
+    )
+
+
+SENSORS = (
+    ApplianceSensorDescription(
+        key="status",
+        device_class=SensorDeviceClass.ENUM,
+        options=[str(status) for status in STATUSES],
+        value_fn=lambda appliance: str(appliance.status),
+    ),
+    ApplianceSensorDescription(
+        key="possible_pause",
+        device_class=SensorDeviceClass.DURATION,
+        native_unit_of_measurement=UnitOfTime.MINUTES,
+        suggested_display_precision=0,
+        needs_control=True,
+        value_fn=lambda appliance: int(appliance.possible_pause_s // 60),
+    ),
+    ApplianceSensorDescription(
+        key="energy_shifted",
+        device_class=SensorDeviceClass.ENERGY,
+        state_class=SensorStateClass.TOTAL_INCREASING,
+        native_unit_of_measurement=UnitOfEnergy.KILO_WATT_HOUR,
+        suggested_display_precision=3,
+        value_fn=lambda appliance: round(appliance.driver.log.shifted_kwh, 5),
+    ),
+    ApplianceSensorDescription(
+        key="learning_progress",
+        entity_category=EntityCategory.DIAGNOSTIC,
+        native_unit_of_measurement=PERCENTAGE,
+        value_fn=lambda appliance: round(100 * appliance.senses.verdict.progress),
+    ),
+    ApplianceSensorDescription(
+        key="assessment",
+        entity_category=EntityCategory.DIAGNOSTIC,
+        device_class=SensorDeviceClass.ENUM,
+        options=[reason.value for reason in Reason],
+        value_fn=lambda appliance: appliance.senses.verdict.reason.value,
+    ),
+    ApplianceSensorDescription(
+        key="obstacle",
+        entity_category=EntityCategory.DIAGNOSTIC,
+        device_class=SensorDeviceClass.ENUM,
+        options=[NO_OBSTACLE, NO_ROOM, *(obstacle.value for obstacle in Obstacle)],
+        value_fn=lambda appliance: str(appliance.obstacle or NO_OBSTACLE),
+    ),
+    ApplianceSensorDescription(
+        key="run_time",
+        entity_category=EntityCategory.DIAGNOSTIC,
+        device_class=SensorDeviceClass.DURATION,
+        native_unit_of_measurement=UnitOfTime.MINUTES,
+        suggested_display_precision=0,
+        value_fn=lambda appliance: _minutes(appliance.senses.verdict.known.on_s),
+    ),
+    ApplianceSensorDescription(
+        key="rest_time",
+        entity_category=EntityCategory.DIAGNOSTIC,
+        device_class=SensorDeviceClass.DURATION,
+        native_unit_of_measurement=UnitOfTime.MINUTES,
+        suggested_display_precision=0,
+        value_fn=lambda appliance: _minutes(appliance.senses.verdict.known.off_s),
+    ),
+    ApplianceSensorDescription(
+        key="running_power",
+        entity_category=EntityCategory.DIAGNOSTIC,
+        device_class=SensorDeviceClass.POWER,
+        native_unit_of_measurement=UnitOfPower.WATT,
+        suggested_display_precision=0,
+        value_fn=lambda appliance: (w := appliance.senses.verdict.known.power_w) and round(w),
+    ),
+    ApplianceSensorDescription(
+        key="running_rate",
+        entity_category=EntityCategory.DIAGNOSTIC,
+        suggested_display_precision=1,
+        is_rate=True,
+        value_fn=lambda appliance: _rate(appliance, running=True),
+    ),
+    ApplianceSensorDescription(
+        key="resting_rate",
+        entity_category=EntityCategory.DIAGNOSTIC,
+        suggested_display_precision=1,
+        is_rate=True,
+        value_fn=lambda appliance: _rate(appliance, running=False),
+    ),
+)
+CONNECTION = SensorEntityDescription(
+    key="connection",
+    entity_category=EntityCategory.DIAGNOSTIC,
+    device_class=SensorDeviceClass.ENUM,
+    options=[transport.value for transport in Transport],
+)
+NEXT_EVENT = SensorEntityDescription(key="next_event", device_class=SensorDeviceClass.TIMESTAMP)
+
+
+async def async_setup_entry(
+    hass: HomeAssistant,
+    entry: ThermalFlexConfigEntry,
+    async_add_entities: AddConfigEntryEntitiesCallback,
+) -> None:
+    """Add the sensors."""
+    home: Home = entry.runtime_data
+    async_add_entities([ConnectionSensor(home, CONNECTION), NextEventSensor(home, NEXT_EVENT)])
+    add_for_each_appliance(
+        home,
+        async_add_entities,
+        lambda appliance: (
+            ApplianceSensor(appliance, description)
+            for description in SENSORS
+            if appliance.config.wiring.has_thermometer or not description.is_rate
+        ),
+    )
+
+
+class ApplianceSensor(ApplianceEntity, SensorEntity):
+    """One fact about an appliance."""
+
+    entity_description: ApplianceSensorDescription
+
+    @property
+    @override
+    def available(self) -> bool:
+        is_away = self.appliance.driver.seen.control is Control.UNAVAILABLE
+        return not (self.entity_description.needs_control and is_away)
+
+    @property
+    @override
+    def native_unit_of_measurement(self) -> str | None:
+        if self.entity_description.is_rate:
+            return f"{self.appliance.home.hass.config.units.temperature_unit}/h"
+        return self.entity_description.native_unit_of_measurement
+
+    @property
+    @override
+    def native_value(self) -> StateType:
+        return self.entity_description.value_fn(self.appliance)
+
+
+class ConnectionSensor(HomeEntity, SensorEntity):
+    """How events reach the home."""
+
+    @property
+    @override
+    def native_value(self) -> str:
+        return self.home.link.transport.value
+
+
+class NextEventSensor(HomeEntity, SensorEntity):
+    """When the next event begins."""
+
+    @property
+    @override
+    def native_value(self) -> datetime | None:
+        event = self.home.agenda.upcoming
+        return None if event is None else dt_util.utc_from_timestamp(event.start)
+
+    @property
+    @override
+    def extra_state_attributes(self) -> dict[str, Any] | None:
+        if (event := self.home.agenda.upcoming) is None:
+            return None
+        return {"direction": event.direction.value, "duration_s": event.duration_s}

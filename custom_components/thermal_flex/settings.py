@@ -1,0 +1,205 @@
+"""What the owner chose for an appliance, and the defaults for each type."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from datetime import datetime, time
+from enum import StrEnum
+from typing import Any, NamedTuple, Self
+
+from homeassistant.const import Platform
+
+from .core.controller import Settings
+from .core.learning import Category, Hints
+from .core.messages.profile import MINUTES_PER_DAY
+from .core.model import Kind, Protections
+
+MAX_PAUSE_MINUTES = 240
+MAX_EVENTS_PER_DAY = 24
+LOWEST_C, HIGHEST_C = -60.0, 90.0
+
+
+class ApplianceType(StrEnum):
+    """What the owner says the appliance is."""
+
+    FRIDGE = "fridge"
+    FREEZER = "freezer"
+    WATER_HEATER = "water_heater"
+    HEAT_PUMP_WATER_HEATER = "heat_pump_water_heater"
+    HEATER = "heater"
+    HEAT_PUMP = "heat_pump"
+    AIR_CONDITIONER = "air_conditioner"
+
+
+class Traits(NamedTuple):
+    """What follows from an appliance's type. Temperatures are in °C."""
+
+    category: Category
+    kind: Kind
+    min_run_s: float
+    min_rest_s: float
+    max_pause_s: float
+    low_c: float
+    high_c: float
+    max_shift_c: float
+    """The furthest that a setpoint is ever moved."""
+
+
+_COOLS, _HEATS = Kind.COOLING, Kind.HEATING
+TRAITS = {
+    ApplianceType.FRIDGE: Traits(Category.FRIDGE, _COOLS, 180, 300, 3600, 1, 8, 4),
+    ApplianceType.FREEZER: Traits(Category.FREEZER, _COOLS, 180, 300, 3600, -30, -15, 5),
+    ApplianceType.WATER_HEATER: Traits(Category.WATER_HEATER, _HEATS, 60, 60, 7200, 50, 65, 10),
+    ApplianceType.HEAT_PUMP_WATER_HEATER: Traits(
+        Category.WATER_HEATER, _HEATS, 600, 600, 7200, 50, 65, 10
+    ),
+    ApplianceType.HEATER: Traits(Category.ROOM, _HEATS, 60, 60, 3600, 17, 27, 3),
+    ApplianceType.HEAT_PUMP: Traits(Category.ROOM, _HEATS, 300, 300, 3600, 17, 27, 3),
+    ApplianceType.AIR_CONDITIONER: Traits(Category.ROOM, _COOLS, 300, 300, 3600, 17, 27, 3),
+}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Wiring:
+    """The entities behind an appliance, each as a `tracked.reference`."""
+
+    control: str
+    control_domain: str
+    appliance_type: ApplianceType
+    power_sensor: str | None = None
+    temperature_sensor: str | None = None
+    running_sensor: str | None = None
+    stated_power_w: float | None = None
+    own_temperature: bool = False
+    """The thermostat's own reading stands in for a temperature sensor."""
+    own_running: bool = False
+    """The thermostat's `hvac_action` stands in for a running sensor."""
+    protected_entity: str | None = None
+
+    @property
+    def traits(self) -> Traits:
+        """What follows from the type."""
+        return TRAITS[self.appliance_type]
+
+    @property
+    def is_plug(self) -> bool:
+        """Whether it is paused by cutting its power."""
+        return self.control_domain == Platform.SWITCH
+
+    @property
+    def has_thermometer(self) -> bool:
+        """Whether anything measures its temperature."""
+        return self.own_temperature or self.temperature_sensor is not None
+
+    @property
+    def uses_limits(self) -> bool:
+        """Whether the owner's temperature limits have anything to act on."""
+        return self.has_thermometer or not self.is_plug
+
+    @property
+    def is_reversible(self) -> bool:
+        """Whether it may heat in one season and cool in the other."""
+        return self.control_domain == Platform.CLIMATE and self.appliance_type in (
+            ApplianceType.HEAT_PUMP,
+            ApplianceType.AIR_CONDITIONER,
+        )
+
+    def hints(self, kind: Kind) -> Hints:
+        """Say what the learner may assume."""
+        return Hints(
+            kind=kind,
+            category=self.traits.category,
+            stated_w=self.stated_power_w,
+            has_power=self.power_sensor is not None,
+            has_running=self.own_running or self.running_sensor is not None,
+            has_temperature=self.has_thermometer,
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Choices:
+    """The settings that can change while the appliance is in use."""
+
+    min_run_s: float
+    min_rest_s: float
+    max_pause_s: float
+    low_c: float
+    high_c: float
+    enabled: bool = True
+    observe_only: bool = False
+    events_per_day: int = 4
+    widen_band: bool = False
+    allow_increase: bool = True
+    timer_script: str | None = None
+    quiet_hours: bool = False
+    quiet_start: str = "22:00:00"
+    quiet_end: str = "07:00:00"
+
+    @classmethod
+    def defaults(cls, traits: Traits) -> Self:
+        """Return the cautious choices for a type."""
+        return cls(**_pick(cls, traits._asdict()))
+
+    @property
+    def contradiction(self) -> str | None:
+        """The translation key of what is wrong with these choices, if anything is."""
+        if self.low_c >= self.high_c:
+            return "limits_crossed"
+        return "pause_too_short" if self.max_pause_s < self.min_rest_s else None
+
+    def quiet_utc(self, local_now: datetime) -> tuple[int, int] | None:
+        """Return the quiet hours as minutes after midnight UTC, at today's offset."""
+        if not self.quiet_hours:
+            return None
+        offset = local_now.utcoffset()
+        assert offset is not None
+        start, end = (
+            (60 * at.hour + at.minute - round(offset.total_seconds() / 60)) % MINUTES_PER_DAY
+            for at in map(time.fromisoformat, (self.quiet_start, self.quiet_end))
+        )
+        return start, end
+
+
+@dataclass(frozen=True, slots=True)
+class ApplianceConfig:
+    """A subentry's data."""
+
+    id: str
+    """Random, and all that the hub knows the appliance by."""
+    wiring: Wiring
+    choices: Choices
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Self:
+        """Read a subentry, ignoring keys from a later version."""
+        wiring = _pick(Wiring, data)
+        wiring["appliance_type"] = ApplianceType(data["appliance_type"])
+        return cls(data["id"], Wiring(**wiring), Choices(**_pick(Choices, data)))
+
+    def to_data(self) -> dict[str, Any]:
+        """Return what a subentry stores."""
+        return {"id": self.id} | asdict(self.wiring) | asdict(self.choices)
+
+    def for_controller(self, *, senses_running: bool, can_increase: bool) -> Settings:
+        """Put the choices in the controller's terms."""
+        choices = self.choices
+        return Settings(
+            enabled=choices.enabled,
+            observe_only=choices.observe_only,
+            protections=Protections(
+                min_run_s=choices.min_run_s,
+                min_rest_s=choices.min_rest_s,
+                max_pause_s=choices.max_pause_s,
+            ),
+            events_per_day=choices.events_per_day,
+            low_c=choices.low_c,
+            high_c=choices.high_c,
+            widen_band=choices.widen_band,
+            has_thermometer=self.wiring.has_thermometer,
+            senses_running=senses_running,
+            cuts_power=self.wiring.is_plug,
+            can_increase=can_increase and choices.allow_increase,
+        )
+
+
+def _pick(cls: type[Wiring | Choices], data: Mapping[str, Any]) -> dict[str, Any]:
+    return {field.name: data[field.name] for field in fields(cls) if field.name in data}

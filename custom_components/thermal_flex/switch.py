@@ -1,0 +1,75 @@
+"""An appliance's yes-or-no settings."""
+
+from dataclasses import dataclass
+from typing import Any, override
+
+from homeassistant.components.switch import SwitchEntity, SwitchEntityDescription
+from homeassistant.const import EntityCategory
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from .entity import ApplianceEntity, add_for_each_appliance
+from .home import ThermalFlexConfigEntry
+
+PARALLEL_UPDATES = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChoiceDescription(SwitchEntityDescription):
+    """Describes a switch for a field of `Choices`."""
+
+    choice: str
+    needs_thermometer: bool = False
+
+
+SWITCHES = (
+    ChoiceDescription(key="take_part", choice="enabled"),
+    ChoiceDescription(
+        key="observe_only", choice="observe_only", entity_category=EntityCategory.CONFIG
+    ),
+    ChoiceDescription(
+        key="quiet_hours", choice="quiet_hours", entity_category=EntityCategory.CONFIG
+    ),
+    ChoiceDescription(
+        key="widen_band",
+        choice="widen_band",
+        entity_category=EntityCategory.CONFIG,
+        needs_thermometer=True,
+    ),
+)
+
+
+async def async_setup_entry(
+    hass: HomeAssistant,
+    entry: ThermalFlexConfigEntry,
+    async_add_entities: AddConfigEntryEntitiesCallback,
+) -> None:
+    """Add the switches."""
+    add_for_each_appliance(
+        entry.runtime_data,
+        async_add_entities,
+        lambda appliance: (
+            ChoiceSwitch(appliance, description)
+            for description in SWITCHES
+            if appliance.config.wiring.has_thermometer or not description.needs_thermometer
+        ),
+    )
+
+
+class ChoiceSwitch(ApplianceEntity, SwitchEntity):
+    """One of the owner's choices."""
+
+    entity_description: ChoiceDescription
+
+    @property
+    @override
+    def is_on(self) -> bool:
+        return bool(getattr(self.appliance.config.choices, self.entity_description.choice))
+
+    @override
+    async def async_turn_on(self, **kwargs: Any) -> None:
+        self.appliance.choose(**{self.entity_description.choice: True})
+
+    @override
+    async def async_turn_off(self, **kwargs: Any) -> None:
+        self.appliance.choose(**{self.entity_description.choice: False})

@@ -1,0 +1,118 @@
+"""Joining a real hub, following it, joining it again, and leaving."""
+
+import pytest
+from aiohttp import web
+from homeassistant.config_entries import ConfigEntryState
+from homeassistant.data_entry_flow import FlowResultType
+
+from tests.hub.helpers import eventually
+from tests.integration.joined import connection, join, submit
+
+
+async def test_joining_connects_and_goes_on_to_the_first_appliance(hass, hub):
+    result = await submit(hass, f" {hub.url}/api/v1/ ", f" {await hub.invite()} ")
+
+    assert result["type"] is FlowResultType.CREATE_ENTRY
+    assert result["title"] == "Thermal Flex hub"
+    assert result["data"]["url"] == hub.url
+    assert hass.config_entries.subentries.async_get(result["next_flow"][1])["step_id"] == "user"
+    await connection(hass, "stream")
+
+    again = await hass.config_entries.flow.async_init("thermal_flex", context={"source": "user"})
+    assert again["reason"] == "single_instance_allowed"
+
+
+async def test_a_wrong_invite_can_be_corrected(hass, hub):
+    result = await submit(hass, hub.url, "wrong")
+    assert result["errors"] == {"base": "invalid_invite"}
+
+    answers = {"url": hub.url, "invite_code": await hub.invite()}
+    result = await hass.config_entries.flow.async_configure(result["flow_id"], answers)
+    assert result["type"] is FlowResultType.CREATE_ENTRY
+
+
+@pytest.mark.parametrize("url", ["", "ftp://hub.invalid", "https://me:pw@hub.invalid", "http://[1"])
+async def test_an_address_that_is_not_one_is_refused_unasked(hass, enable_custom_integrations, url):
+    assert (await submit(hass, url, "code"))["errors"] == {"url": "invalid_url"}
+
+
+def error(status, code):
+    return {"status": status, "text": f'{{"error": "{code}", "message": "No."}}'}
+
+
+BAD_KEY = '{"home_id": "h", "token": "t", "public_key": "short", "hub_name": "Hub"}'
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected"),
+    [
+        ({"text": "<html>Router login</html>"}, "not_a_hub"),
+        ({"status": 404, "text": "Not found"}, "not_a_hub"),
+        ({"status": 302, "headers": {"Location": "/elsewhere"}}, "not_a_hub"),
+        ({"status": 201, "text": BAD_KEY}, "not_a_hub"),
+        ({"body": bytes(14_000_000)}, "not_a_hub"),
+        ({"status": 502}, "cannot_connect"),
+        (error(429, "rate_limited"), "too_many_attempts"),
+        (error(400, "unsupported"), "refused"),
+    ],
+    ids=["page", "404", "redirect", "bad key", "huge", "502", "429", "400"],
+)
+async def test_other_answers_are_explained(hass, hub, aiohttp_server, answer, expected):
+    async def handle(request):
+        return web.Response(**answer)
+
+    app = web.Application()
+    app.router.add_post("/api/v1/homes", handle)
+    server = await aiohttp_server(app)
+
+    assert (await submit(hass, str(server.make_url("")), "code"))["errors"] == {"base": expected}
+
+
+async def test_reconfiguring_takes_only_the_same_hub(hass, hub, start_hub, tmp_path):
+    entry = await join(hass, hub)
+    other = await start_hub(tmp_path / "other")
+    moved = await start_hub(tmp_path / "hub")
+    result = await hass.config_entries.flow.async_init(
+        "thermal_flex", context={"source": "reconfigure", "entry_id": entry.entry_id}
+    )
+
+    result = await hass.config_entries.flow.async_configure(result["flow_id"], {"url": other.url})
+    assert result["errors"] == {"base": "other_hub"}
+    home = entry.runtime_data
+    result = await hass.config_entries.flow.async_configure(result["flow_id"], {"url": moved.url})
+
+    assert result["reason"] == "reconfigure_successful"
+    await hass.async_block_till_done()
+    assert entry.data["url"] == moved.url
+    assert entry.runtime_data is not home
+
+
+async def test_a_revoked_home_asks_for_a_new_invite(hass, hub):
+    entry = await join(hass, hub)
+    old_id = entry.data["home_id"]
+    await hub.ok("POST", f"/homes/{old_id}/revocation")
+
+    (flow,) = await eventually(hass.config_entries.flow.async_progress)
+    await connection(hass, "disconnected")
+    configure = hass.config_entries.flow.async_configure
+    assert (await configure(flow["flow_id"], {"invite_code": "no"}))["errors"]
+    result = await configure(flow["flow_id"], {"invite_code": await hub.invite()})
+
+    assert result["reason"] == "reauth_successful"
+    assert entry.data["home_id"] != old_id
+    await connection(hass, "stream")
+    assert entry.state is ConfigEntryState.LOADED
+
+
+async def test_leaving_erases_the_home_at_the_hub_and_on_disk(hass, hub, hass_storage):
+    entry = await join(hass, hub)
+    await hass.config_entries.async_remove(entry.entry_id)
+    assert (await hub.call("GET", f"/homes/{entry.data['home_id']}")).status == 404
+    assert not [key for key in hass_storage if key.startswith("thermal_flex")]
+
+
+async def test_leaving_a_hub_that_is_down_says_what_is_left_to_do(world):
+    await world.add("plug")
+    await world.finish(world.hass.config_entries.async_remove(world.entry.entry_id))
+    assert world.issues == {"not_erased"}
+    assert not [key for key in world.storage if key.startswith("thermal_flex")]

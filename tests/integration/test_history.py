@@ -1,0 +1,163 @@
+"""Learning from a real recorder."""
+
+import time
+from unittest.mock import patch
+
+import pytest
+from homeassistant.components.recorder import get_instance
+from homeassistant.util.unit_system import US_CUSTOMARY_SYSTEM
+from pytest_homeassistant_custom_component.components.recorder.common import (
+    async_wait_recording_done,
+)
+
+from custom_components.thermal_flex.sensing import history
+from tests.integration.devices import OFF_S, ON_S
+from tests.integration.flows import answer, up_to_confirm
+from tests.integration.world import past
+
+
+@pytest.fixture
+def mock_recorder_before_hass(async_test_recorder):
+    """The recorder's database must exist before Home Assistant does."""
+
+
+@pytest.fixture
+def recorder_config():
+    return {"exclude": {"entities": ["sensor.tank_power"]}, "auto_purge": False}
+
+
+@pytest.fixture
+async def world(recorder_mock, world, monkeypatch):
+    monkeypatch.setattr(history, "HISTORY_S", 86_400)
+    await world.start()
+    return world
+
+
+async def back_fill(world, rig, states):
+    """Record `states(time, watts, celsius)` for nine cycles, ending ten minutes into a run."""
+    world.rigs.remove(rig)
+    for entity_id in (rig.device.entity_id, rig.power_sensor, rig.temperature_sensor):
+        if entity_id:
+            world.hass.states.async_remove(entity_id)
+    await async_wait_recording_done(world.hass)
+    world.time.elapsed_s += 2 * 86_400
+    for at, watts, celsius in past(rig.plant, time.time(), 600, cycles=9):
+        for entity_id, state, attributes in states(at, watts, celsius):
+            world.hass.states.async_set(entity_id, state, attributes, timestamp=at)
+    world.rigs.append(rig)
+    await async_wait_recording_done(world.hass)
+
+
+def fridge(at, watts, celsius):
+    yield "switch.fridge", "on", {}
+    yield "sensor.fridge_power", str(watts), {"unit_of_measurement": "W"}
+    yield "sensor.fridge_temperature", str(celsius), {"unit_of_measurement": "°C"}
+
+
+async def add_fridge(world, states=fridge):
+    rig = await world.install("plug")
+    await back_fill(world, rig, states)
+    result = await up_to_confirm(world)
+    await answer(world, result, advanced={})
+    (rig.subentry,) = world.entry.subentries.values()
+    return rig, result["description_placeholders"]
+
+
+async def test_the_flow_shows_the_history_and_the_run_under_way_can_be_paused(world):
+    rig, texts = await add_fridge(world)
+
+    assert texts["status"] == "Ready"
+    assert "runs for about 20 min and rests for about 40 min" in texts["facts"]
+    assert "between 3 °C and 5 °C" in texts["facts"]
+    assert rig.appliance.driver.seen.since == pytest.approx(world.now - 600, abs=0.01)
+    await world.announce(lead_s=0)
+    assert rig.device.is_held
+
+
+async def test_units_may_change_within_the_history(world):
+    def states(at, watts, celsius):
+        if at > time.time() - 4 * 3600:
+            yield from fridge(at, watts, celsius)
+            return
+        yield "switch.fridge", "on", {}
+        yield "sensor.fridge_power", str(-watts / 1000), {"unit_of_measurement": "kW"}
+        yield "sensor.fridge_temperature", str(celsius * 1.8 + 32), {"unit_of_measurement": "°F"}
+
+    rig, _ = await add_fridge(world, states)
+
+    verdict = rig.appliance.senses.verdict
+    assert verdict.cycles >= 8
+    assert verdict.model.power_w == pytest.approx(100)
+    assert verdict.model.t_max == pytest.approx(5, abs=0.1)
+
+
+async def test_a_thermostat_recorded_in_the_other_unit_system_is_read_right(world):
+    rig = await world.install("climate", meter=False)
+
+    def states(at, watts, celsius):
+        action = "heating" if watts else "idle"
+        attributes = {"temperature": 21, "current_temperature": celsius, "hvac_action": action}
+        yield "climate.lounge", "heat", attributes
+
+    await back_fill(world, rig, states)
+    world.hass.config.units = US_CUSTOMARY_SYSTEM
+    rig.report()
+    answers = {"name": "Lounge", "appliance_type": "heat_pump", "stated_power_w": 1500}
+    result = await up_to_confirm(world, "climate.lounge", answers)
+
+    assert "between 68.9 °F and 70.7 °F" in result["description_placeholders"]["facts"]
+
+
+async def test_our_own_pause_stays_out_of_the_model_also_when_it_is_learned_again(world):
+    rig, _ = await add_fridge(world)
+    await world.announce(lead_s=0)
+    await world.run(ON_S + OFF_S)
+    assert rig.device.calls == ["off", "on"]
+    before = rig.appliance.senses.verdict
+
+    await world.call("thermal_flex", "relearn")
+
+    for verdict in (before, rig.appliance.senses.verdict):
+        assert verdict.cycles == before.cycles
+        assert (verdict.model.on_s, verdict.model.on_spread) == pytest.approx((ON_S, 0), abs=0.01)
+    snapshot = rig.appliance.senses.learner.snapshot()
+    assert snapshot["held"]
+    assert not snapshot["switched_off"]
+
+    await world.call("thermal_flex", "relearn", use_history=False)
+    await world.finish(world.hass.config_entries.async_reload(world.entry.entry_id))
+    assert rig.status == "learning"
+
+
+async def test_the_recorder_fills_in_what_passed_while_the_entry_was_unloaded(world):
+    rig, _ = await add_fridge(world)
+    await world.finish(world.hass.config_entries.async_unload(world.entry.entry_id))
+    await world.run(ON_S + OFF_S)
+    await world.hass.config_entries.async_setup(world.entry.entry_id)
+    await world.settle()
+    assert rig.appliance.driver.seen.since == pytest.approx(world.now - 600, abs=31)
+    assert rig.state("sensor", "obstacle") == "none"
+
+
+async def test_the_model_outlives_an_excluded_sensor_but_the_position_does_not(world):
+    rig = await world.add("water_heater")
+    await world.finish(world.hass.config_entries.async_unload(world.entry.entry_id))
+    await world.run(400)
+    await world.hass.config_entries.async_setup(world.entry.entry_id)
+    await world.settle()
+    assert rig.status == "ready"
+    assert rig.state("sensor", "obstacle") == "unknown_position"
+
+
+async def test_the_model_outlives_a_purge_and_a_broken_database(world, expected_log):
+    expected_log.append("Cannot read the history")
+    rig, _ = await add_fridge(world)
+    await world.call("recorder", "purge", keep_days=0)
+    await get_instance(world.hass).async_block_till_done()
+    await world.finish(world.hass.config_entries.async_reload(world.entry.entry_id))
+    assert rig.status == "ready"
+
+    await world.run(30)
+    with patch.object(history.history, "get_significant_states", side_effect=OSError("gone")):
+        await world.finish(world.hass.config_entries.async_reload(world.entry.entry_id))
+    assert rig.status == "ready"

@@ -1,0 +1,381 @@
+"""A home with simulated appliances, on a clock that the test moves."""
+
+import asyncio
+import json
+import time
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from types import MappingProxyType
+
+from homeassistant.components import webhook
+from homeassistant.config_entries import ConfigEntryState, ConfigSubentry
+from homeassistant.core import callback
+from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers import issue_registry as ir
+from homeassistant.setup import async_setup_component
+from homeassistant.util import dt as dt_util
+from homeassistant.util.aiohttp import MockRequest
+from pytest_homeassistant_custom_component.common import MockConfigEntry, async_capture_events
+
+from custom_components.thermal_flex.clock import get_clock
+from custom_components.thermal_flex.core.learning import Learner
+from custom_components.thermal_flex.core.messages import Broadcast, Scheme, Signer
+from custom_components.thermal_flex.core.model import Direction, Kind
+from custom_components.thermal_flex.safety import KEEPER, Keeper
+from custom_components.thermal_flex.sensing.feeder import sources
+from custom_components.thermal_flex.settings import ApplianceConfig, ApplianceType, Choices, Wiring
+from custom_components.thermal_flex.tracked import reference
+from tests.integration.devices import OFF_S, ON_S, Plant, Plug, Tank, Thermostat
+
+DOMAIN = "thermal_flex"
+SIGNER = Signer(bytes(range(32)))
+STEP_S = 30
+
+KINDS = {
+    "plug": (Plug, "Fridge", "fridge", (False, 4.0, 1.0, 100.0)),
+    "climate": (Thermostat, "Lounge", "heat_pump", (True, 21.0, 0.5, 1500.0)),
+    "water_heater": (Tank, "Tank", "water_heater", (True, 58.0, 2.0, 2000.0)),
+    "air_conditioner": (Thermostat, "Bedroom", "air_conditioner", (False, 24.0, 0.5, 900.0)),
+    "smart_fridge": (Tank, "Cooler", "fridge", (False, 4.0, 1.0, 100.0)),
+}
+_ids = count()
+
+
+class VirtualTime:
+    """Stops the loop's clock and the wall clock, or with `flowing`, only shifts them."""
+
+    def __init__(self, hass, monkeypatch, flowing=False):
+        self.elapsed_s = self.wall_jump_s = 0.0
+        real, real_wall = time.monotonic, time.time
+        began = real()
+        # A stopped clock begins at 12:00 UTC, so that quiet hours mean the same on every run.
+        wall = real_wall() if flowing else real_wall() // 86400 * 86400 + 43200
+
+        def passed():
+            return self.elapsed_s + (real() - began if flowing else 0.0)
+
+        def now(time_zone=None):
+            return datetime.fromtimestamp(time.time(), time_zone or dt_util.get_default_time_zone())
+
+        monkeypatch.setattr(hass.loop, "time", lambda: began + passed())
+        monkeypatch.setattr(time, "time", lambda: wall + passed() + self.wall_jump_s)
+        monkeypatch.setattr(dt_util, "now", now)
+        monkeypatch.setattr(dt_util, "utcnow", lambda: now(UTC))
+
+
+@dataclass
+class Rig:
+    """A device, its sensors, and the appliance made of them."""
+
+    world: World
+    device: Plug | Thermostat | Tank
+    power_sensor: str | None
+    temperature_sensor: str | None
+    subentry: ConfigSubentry | None = None
+    power_unit: tuple[str, float] = ("W", 1.0)
+    temperature_unit: tuple[str, float, float] = ("°C", 1.0, 0.0)
+    temperature_override: str | None = None
+    power_override: str | None = None
+    thermometer_dead: bool = False
+
+    @property
+    def plant(self):
+        return self.device.plant
+
+    @property
+    def appliance(self):
+        return self.world.home.appliances[self.subentry.subentry_id]
+
+    @property
+    def status(self):
+        return self.state("sensor", "status")
+
+    def entity_id(self, domain, key):
+        unique_id = f"{self.subentry.data['id']}_{key}"
+        return er.async_get(self.world.hass).async_get_entity_id(domain, DOMAIN, unique_id)
+
+    def state(self, domain, key):
+        return self.world.hass.states.get(self.entity_id(domain, key)).state
+
+    async def call(self, domain, service, key, **data):
+        await self.world.call(domain, service, entity_id=self.entity_id(domain, key), **data)
+
+    async def command(self, service, **data):
+        """Call the device as a person or an automation would."""
+        await self.world.call(self.device.domain, service, entity_id=self.device.entity_id, **data)
+
+    def report(self):
+        states, plant = self.world.hass.states, self.plant
+        if self.device.hass is not None and not self.thermometer_dead:
+            self.device.async_write_ha_state()
+        if self.power_sensor:
+            unit, factor = self.power_unit
+            value = self.power_override or str(factor * plant.watts * plant.running)
+            attributes = {"unit_of_measurement": unit, "device_class": "power"}
+            states.async_set(self.power_sensor, value, attributes)
+        if self.temperature_sensor and not self.thermometer_dead:
+            unit, factor, zero = self.temperature_unit
+            value = self.temperature_override or f"{zero + factor * plant.temperature_c:.2f}"
+            attributes = {"unit_of_measurement": unit, "device_class": "temperature"}
+            states.async_set(self.temperature_sensor, value, attributes)
+
+
+class World:
+    def __init__(self, hass, storage, clock):
+        self.hass, self.storage, self.time = hass, storage, clock
+        self.rigs, self.entry = [], None
+        self.activity = async_capture_events(hass, "thermal_flex_event")
+
+    @property
+    def home(self):
+        return self.entry.runtime_data
+
+    @property
+    def now(self):
+        return get_clock(self.hass).now()
+
+    @property
+    def journal(self):
+        return Path(self.hass.config.path(".storage", "thermal_flex.holds"))
+
+    @property
+    def issues(self):
+        issues = ir.async_get(self.hass).issues.values()
+        return {issue.translation_key for issue in issues if issue.domain == DOMAIN}
+
+    @property
+    def notifications(self):
+        return [
+            each["message"] for each in self.hass.data.get("persistent_notification", {}).values()
+        ]
+
+    @property
+    def types(self):
+        return [event.data["type"] for event in self.activity]
+
+    @property
+    def reasons(self):
+        return [event.data["reason"] for event in self.activity if event.data.get("reason")]
+
+    async def start(self, **data):
+        data = {
+            "url": "https://hub.invalid",
+            "home_id": "home-1",
+            "token": "secret-token",
+            "public_key": SIGNER.public_key,
+            "webhook_id": "secret-webhook",
+        } | data
+        self.entry = MockConfigEntry(domain=DOMAIN, title="Test hub", data=data)
+        self.entry.add_to_hass(self.hass)
+        assert await self.hass.config_entries.async_setup(self.entry.entry_id)
+        await self.settle()
+
+    async def install(self, kind, *, cls=None, thermometer=True, meter=True, plant=None, **traits):
+        """Put a device into Home Assistant. `traits` are attributes of its entity."""
+        default_cls, name, _, physics = KINDS[kind]
+        device = (cls or default_cls)(replace(Plant(*physics), **plant or {}), name)
+        for key, value in traits.items():
+            setattr(device, key, value)
+        assert await async_setup_component(self.hass, device.domain, {})
+        await self.hass.data["entity_components"][device.domain].async_add_entities([device])
+        own_thermometer = device.domain != "switch"
+        rig = Rig(
+            self,
+            device,
+            f"sensor.{name.lower()}_power" if meter else None,
+            f"sensor.{name.lower()}_temperature" if thermometer and not own_thermometer else None,
+        )
+        self.rigs.append(rig)
+        rig.report()
+        return rig
+
+    async def add(
+        self, kind, *, position_s=600, learned=True, wiring=None, choices=None, **options
+    ):
+        """Add an appliance, watched for half a day and now `position_s` into a cycle."""
+        if self.entry is None:
+            await self.start()
+        hass, rig = self.hass, await self.install(kind, **options)
+        wiring = Wiring(
+            **{
+                "control": reference(hass, rig.device.entity_id),
+                "control_domain": rig.device.domain,
+                "appliance_type": ApplianceType(KINDS[kind][2]),
+                "power_sensor": rig.power_sensor,
+                "temperature_sensor": rig.temperature_sensor,
+                "stated_power_w": None if rig.power_sensor else rig.plant.watts,
+                "own_temperature": rig.device.domain != "switch",
+                "own_running": rig.device.domain == "climate",
+            }
+            | (wiring or {})
+        )
+        chosen = replace(Choices.defaults(wiring.traits), **choices or {})
+        config = ApplianceConfig(f"appliance-{next(_ids)}", wiring, chosen)
+        if learned:
+            self._seed(rig, config, position_s)
+        rig.report()
+        rig.subentry = ConfigSubentry(
+            data=MappingProxyType(config.to_data()),
+            subentry_type="appliance",
+            title=KINDS[kind][1],
+            unique_id=wiring.control,
+        )
+        hass.config_entries.async_add_subentry(self.entry, rig.subentry)
+        await self.settle()
+        return rig
+
+    def _seed(self, rig, config, position_s):
+        plant, wiring = rig.plant, config.wiring
+        kind = Kind.HEATING if plant.heats else Kind.COOLING
+        learner = Learner(wiring.hints(kind))
+        for at, watts, celsius in past(plant, self.now, position_s):
+            if wiring.power_sensor:
+                learner.add_power(at, watts)
+            if wiring.own_running or wiring.running_sensor:
+                learner.add_running(at, bool(watts))
+            if wiring.has_thermometer:
+                learner.add_temperature(at, celsius)
+            if not wiring.is_plug:
+                learner.add_setpoint(at, plant.setpoint_c)
+        key = f"thermal_flex.learned.{config.id}"
+        data = {
+            "sources": {role.value: ref for role, ref in sources(wiring).items()},
+            "kind": kind.value,
+            "saved_at": self.now,
+            "snapshot": learner.snapshot(),
+        }
+        self.storage[key] = {"version": 1, "key": key, "data": json.loads(json.dumps(data))}
+
+    async def paused(self, kind, **options):
+        """Add an appliance, and run until an event has paused it."""
+        rig = await self.add(kind, **options)
+        self.event = await self.announce()
+        await self.run(30)
+        assert rig.device.is_held
+        assert rig.status == "paused"
+        return rig
+
+    def broadcast(self, lead_s=30, **fields):
+        defaults = {
+            "id": f"event-{next(_ids)}",
+            "start": self.now + self.home.agenda.hub_ahead_s + lead_s,
+            "duration_s": 300.0,
+            "direction": Direction.REDUCE,
+            "scheme": Scheme.INDIVRED,
+            "recovery_s": 1800.0,
+        }
+        return Broadcast(**defaults | fields)
+
+    async def announce(self, lead_s=30, **fields):
+        event = self.broadcast(lead_s, **fields)
+        assert (await self.deliver(event))["status"] == "accepted"
+        return event
+
+    async def deliver(self, message):
+        """Post to the webhook as Home Assistant Cloud does, and return the answer's body."""
+        text = message if isinstance(message, str) else SIGNER.sign(message.to_wire())
+        request = MockRequest(text.encode(), "test", method="POST")
+        webhook_id = self.entry.data["webhook_id"]
+        response = await webhook.async_handle_webhook(self.hass, webhook_id, request)
+        await self.settle()
+        return json.loads(response.body)
+
+    async def call(self, domain, service, **data):
+        await self.hass.services.async_call(domain, service, data, blocking=True)
+        await self.settle()
+
+    async def settle(self, tasks=True):
+        """Let everything happen that needs no time to pass."""
+        hass = self.hass
+        for _ in range(2):
+            for rig in self.rigs:
+                rig.report()
+            while True:
+                if tasks:
+                    await hass.async_block_till_done()
+                await asyncio.sleep(0)
+                loading = [t for t in hass._background_tasks if _is_learning(t) and not t.done()]
+                if loading and tasks:
+                    await asyncio.wait(loading)
+                elif not hass.loop._ready and not (tasks and hass._tasks):
+                    break
+
+    async def run(self, seconds, until=None):
+        """Let time pass, stopping at every timer. Return how long it took for `until` to hold."""
+        loop, passed_s = self.hass.loop, 0.0
+        while passed_s < seconds:
+            timers = (handle.when() for handle in loop._scheduled if not handle.cancelled())
+            next_s = max(min(timers, default=1e18) - loop.time(), 0.0) + 1e-5
+            step_s = min(
+                seconds - passed_s + 1e-5, STEP_S - self.time.elapsed_s % STEP_S + 1e-5, next_s
+            )
+            self._pass(step_s)
+            passed_s += step_s
+            await self.settle()
+            if until is not None and until():
+                return passed_s
+        assert until is None, f"it did not happen within {seconds} s"
+        return passed_s
+
+    def _pass(self, seconds):
+        self.time.elapsed_s += seconds
+        for rig in self.rigs:
+            rig.plant.advance(seconds)
+
+    async def finish(self, awaitable):
+        """Await something that may need time to pass."""
+        task = asyncio.ensure_future(awaitable)
+        while not task.done():
+            await asyncio.sleep(0)
+            if not self.hass.loop._ready:
+                await self.hass.loop.run_in_executor(None, time.sleep, 0.002)
+                self._pass(0 if task.done() else 0.25)
+        await self.settle()
+        return task.result()
+
+    async def crash(self, down_s=60, meanwhile=None):
+        """Lose everything that is not on disk, without a chance to release, and start again."""
+        hass, journal = self.hass, self.journal
+        on_disk = journal.read_bytes() if journal.exists() else b"{}"
+        stored = json.dumps(self.storage)
+        self.halt()
+        await self.finish(hass.config_entries.async_unload(self.entry.entry_id))
+        journal.parent.mkdir(exist_ok=True)
+        journal.write_bytes(on_disk)
+        self.storage.clear()
+        self.storage.update(json.loads(stored))
+        await self.run(down_s)
+        if meanwhile is not None:
+            meanwhile()
+        get_clock(hass).started_at = self.now
+        hass.data[KEEPER] = Keeper(hass)
+        await hass.data[KEEPER].async_start()
+        assert await hass.config_entries.async_setup(self.entry.entry_id)
+        await self.settle()
+
+    @callback
+    def halt(self):
+        if KEEPER in self.hass.data:
+            self.hass.data[KEEPER]._stop(None)
+
+    async def close(self):
+        self.halt()
+        if self.entry is not None and self.entry.state is ConfigEntryState.LOADED:
+            await self.finish(self.hass.config_entries.async_unload(self.entry.entry_id))
+        if KEEPER in self.hass.data:
+            self.hass.data[KEEPER].drivers.clear()
+
+
+def _is_learning(task):
+    return isinstance(task, asyncio.Task) and task.get_name() == "thermal_flex history"
+
+
+def past(plant, now, position_s, cycles=12):
+    """Run a plant up to `now`, when it is `position_s` into its cycle. Yield time, watts and °C."""
+    plant.temperature_c = plant.setpoint_c + plant.half_band_c * (-1 if plant.heats else 1)
+    plant.advance(0)
+    for ago_s in range(cycles * (ON_S + OFF_S) + position_s, 0, -60):
+        yield now - ago_s, plant.watts * plant.running, round(plant.temperature_c, 2)
+        plant.advance(60)

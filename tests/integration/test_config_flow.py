@@ -71,7 +71,6 @@ async def test_other_answers_are_explained(hass, hub, aiohttp_server, answer, ex
 async def test_reconfiguring_takes_only_the_same_hub(hass, hub, start_hub, tmp_path):
     entry = await join(hass, hub)
     other = await start_hub(tmp_path / "other")
-    moved = await start_hub(tmp_path / "hub")
     result = await hass.config_entries.flow.async_init(
         "thermal_flex", context={"source": "reconfigure", "entry_id": entry.entry_id}
     )
@@ -79,6 +78,8 @@ async def test_reconfiguring_takes_only_the_same_hub(hass, hub, start_hub, tmp_p
     result = await hass.config_entries.flow.async_configure(result["flow_id"], {"url": other.url})
     assert result["errors"] == {"base": "other_hub"}
     home = entry.runtime_data
+    await hub.stop()
+    moved = await start_hub(tmp_path / "hub")
     result = await hass.config_entries.flow.async_configure(result["flow_id"], {"url": moved.url})
 
     assert result["reason"] == "reconfigure_successful"
@@ -90,7 +91,7 @@ async def test_reconfiguring_takes_only_the_same_hub(hass, hub, start_hub, tmp_p
 async def test_a_revoked_home_asks_for_a_new_invite(hass, hub):
     entry = await join(hass, hub)
     old_id = entry.data["home_id"]
-    await hub.ok("POST", f"/homes/{old_id}/revocation")
+    await hub.ok("DELETE", f"/homes/{old_id}")
 
     (flow,) = await eventually(hass.config_entries.flow.async_progress)
     await connection(hass, "disconnected")

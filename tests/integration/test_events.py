@@ -85,8 +85,7 @@ async def test_the_second_batch_is_timed_from_the_start_that_was_seen(world):
 async def test_any_one_source_is_enough(world, kind, options):
     rig = await world.paused(kind, **options)
     assert world.home.offer()[0]["power_w"] == pytest.approx(rig.plant.watts)
-    await world.run(OFF_S, until=lambda: not rig.device.is_held)
-    assert world.reasons == ["modelled_limit"]
+    assert 600 < await world.run(OFF_S, until=lambda: not rig.device.is_held) < 1260
 
 
 async def test_the_offer_holds_no_name_entity_or_temperature(world):

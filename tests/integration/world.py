@@ -286,20 +286,19 @@ class World:
         await self.hass.services.async_call(domain, service, data, blocking=True)
         await self.settle()
 
-    async def settle(self, tasks=True):
+    async def settle(self):
         """Let everything happen that needs no time to pass."""
         hass = self.hass
         for _ in range(2):
             for rig in self.rigs:
                 rig.report()
             while True:
-                if tasks:
-                    await hass.async_block_till_done()
+                await hass.async_block_till_done()
                 await asyncio.sleep(0)
                 loading = [t for t in hass._background_tasks if _is_learning(t) and not t.done()]
-                if loading and tasks:
+                if loading:
                     await asyncio.wait(loading)
-                elif not hass.loop._ready and not (tasks and hass._tasks):
+                elif not hass.loop._ready and not hass._tasks:
                     break
 
     async def run(self, seconds, until=None):
@@ -326,12 +325,12 @@ class World:
 
     async def finish(self, awaitable):
         """Await something that may need time to pass."""
-        task = asyncio.ensure_future(awaitable)
+        hass, task = self.hass, asyncio.ensure_future(awaitable)
         while not task.done():
-            await asyncio.sleep(0)
-            if not self.hass.loop._ready:
-                await self.hass.loop.run_in_executor(None, time.sleep, 0.002)
-                self._pass(0 if task.done() else 0.25)
+            await hass.loop.run_in_executor(None, time.sleep, 0.002)
+            in_thread = any(type(job) is not asyncio.Task for job in hass._tasks | hass._background_tasks)
+            if not (task.done() or hass.loop._ready or in_thread):
+                self._pass(0.5)
         await self.settle()
         return task.result()
 
@@ -369,7 +368,7 @@ class World:
 
 
 def _is_learning(task):
-    return isinstance(task, asyncio.Task) and task.get_name() == "thermal_flex history"
+    return isinstance(task, asyncio.Task) and task.get_name() == "thermal_flex learning"
 
 
 def past(plant, now, position_s, cycles=12):

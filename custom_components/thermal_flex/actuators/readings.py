@@ -8,7 +8,7 @@ import re
 from math import isfinite
 
 from homeassistant.const import ATTR_SUPPORTED_FEATURES, STATE_OFF, STATE_ON, Platform
-from homeassistant.core import State
+from homeassistant.core import State, split_entity_id
 
 from ..core.model import Kind
 
@@ -36,9 +36,14 @@ def number(value: object) -> float | None:
     return result if isfinite(result) else None
 
 
+def _domain(state: State) -> str:
+    # The recorder's states have no `domain`.
+    return split_entity_id(state.entity_id)[0]
+
+
 def mode(state: State) -> str:
     """Return what decides whether and which way it works."""
-    if state.domain == Platform.WATER_HEATER:
+    if _domain(state) == Platform.WATER_HEATER:
         away = state.attributes.get("away_mode") == STATE_ON
         return STATE_OFF if away or state.state.lower() == STATE_OFF else STATE_ON
     return state.state
@@ -46,7 +51,7 @@ def mode(state: State) -> str:
 
 def preset(state: State) -> str | None:
     """Return the named programme in use: a preset, or a water heater's operation mode."""
-    key = "operation_mode" if state.domain == Platform.WATER_HEATER else "preset_mode"
+    key = "operation_mode" if _domain(state) == Platform.WATER_HEATER else "preset_mode"
     value = state.attributes.get(key)
     return value if isinstance(value, str) else None
 
@@ -57,7 +62,7 @@ def setpoint_attribute(state: State, kind: Kind) -> str | None:
     In `auto`, or in `heat_cool` with one setpoint, a move could start the opposite kind of run or
     cancel a schedule that no service restores.
     """
-    if state.domain == Platform.WATER_HEATER:
+    if _domain(state) == Platform.WATER_HEATER:
         attribute = SETPOINT if mode(state) == STATE_ON else None
     elif state.state == "heat_cool":
         attribute = SETPOINT_LOW if kind is Kind.HEATING else SETPOINT_HIGH
@@ -70,7 +75,7 @@ def setpoint_attribute(state: State, kind: Kind) -> str | None:
 
 def in_service(state: State, kind: Kind) -> bool:
     """Say whether it is left to keep its temperature in a way that we can pause."""
-    if state.domain == Platform.SWITCH:
+    if _domain(state) == Platform.SWITCH:
         return state.state == STATE_ON
     return setpoint_attribute(state, kind) is not None
 
@@ -99,7 +104,7 @@ def kind_in_use(state: State) -> Kind | None:
 def possible_kinds(state: State) -> set[Kind]:
     """Return the kinds of run that a thermostat's setpoints can govern."""
     features = state.attributes.get(ATTR_SUPPORTED_FEATURES, 0)
-    if state.domain == Platform.WATER_HEATER:
+    if _domain(state) == Platform.WATER_HEATER:
         return set(Kind) if features & _HAS_SETPOINT else set()
     modes = state.attributes.get("hvac_modes") or ()
     if features & _HAS_RANGE and "heat_cool" in modes:

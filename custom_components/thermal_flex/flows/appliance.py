@@ -167,4 +167,4 @@ class ApplianceFlow(ConfigSubentryFlow):
         driver = hass.data[KEEPER].drivers.get(wiring.control) if KEEPER in hass.data else None
         holds = driver.log.records if driver else ()
         feeder = await async_learn(hass, wiring, current_kind(hass, wiring), holds=holds)
-        return feeder.learner.verdict(get_clock(hass).now())
+        return await hass.async_add_executor_job(feeder.learner.verdict, get_clock(hass).now())

@@ -36,8 +36,9 @@ class Feeder:
     def __init__(self, learner: Learner, wiring: Wiring, kind: Kind) -> None:
         self.learner = learner
         self.kind = kind
+        self.setpoint_c: float | None = None
+        self.is_held = False
         self._wiring = wiring
-        self._held = False
         self._control: tuple[State, str] | None = None
 
     def feed(self, role: Role, time: float, state: State | None, unit: str) -> None:
@@ -56,12 +57,12 @@ class Feeder:
 
     def hold(self, time: float, boost: bool) -> None:
         """From now on the plug's state and the setpoint are ours, not the owner's."""
-        self._held = True
+        self.is_held = True
         self.learner.hold(time, running=boost)
 
     def release(self, time: float) -> None:
         """They are the owner's again, and may have been changed meanwhile."""
-        self._held = False
+        self.is_held = False
         self.learner.release(time)
         if self._control is not None:
             self._feed_wishes(time, *self._control)
@@ -92,10 +93,11 @@ class Feeder:
         if not wiring.is_plug:
             learner.set_defrosting(time, state.attributes.get("hvac_action") == "defrosting")
         self._control = state, unit
-        if not self._held:
+        if not self.is_held:
             self._feed_wishes(time, state, unit)
 
     def _feed_wishes(self, time: float, state: State, unit: str) -> None:
         self.learner.set_enabled(time, readings.in_service(state, self.kind))
         if not self._wiring.is_plug and (key := readings.setpoint_attribute(state, self.kind)):
-            self.learner.add_setpoint(time, to_celsius(state.attributes[key], unit))
+            self.setpoint_c = to_celsius(state.attributes[key], unit)
+            self.learner.add_setpoint(time, self.setpoint_c)

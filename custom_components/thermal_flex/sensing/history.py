@@ -62,8 +62,8 @@ async def async_learn(
     if use_history and "recorder" in hass.config.components:
         try:
             await replay.async_read()
-        except Exception as err:  # Each database driver has errors of its own.
-            LOGGER.warning("Cannot read the history, so learning goes on from here: %s", err)
+        except Exception:  # Each database driver has errors of its own.
+            LOGGER.exception("Cannot read the history, so learning goes on from here")
     await hass.async_add_executor_job(replay.finish, states)
     return replay.feeder
 
@@ -121,12 +121,11 @@ class _Replay:
             start = end
 
     def finish(self, states: Mapping[Role, State | None]) -> None:
-        """Add the states that the recorder may not have, and warm the verdict's cache."""
+        """Add the states that the recorder may not have."""
         self._note_absence(self._now)
         self._advance(self._now)
         for role, state in states.items():
             self.feeder.feed(role, self._now, state, self._unit)
-        self.feeder.learner.verdict(self._now)
 
     def _read_chunk(self, start: float, end: float) -> None:
         ahead_s, first = self._wall_ahead_s, start == self._start

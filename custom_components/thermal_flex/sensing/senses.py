@@ -12,9 +12,9 @@ from homeassistant.helpers.storage import Store
 
 from ..actuators import readings
 from ..clock import get_clock
-from ..const import DOMAIN
+from ..const import DOMAIN, LOGGER
 from ..core.controller import Control, Observation
-from ..core.learning import Findings, Learner, Reason, Verdict, to_watts
+from ..core.learning import Findings, Learner, Live, Reading, Reason, Verdict, to_watts
 from ..core.model import HOUR_S, Kind
 from ..safety import HoldRecord
 from ..settings import Wiring
@@ -23,6 +23,8 @@ from .feeder import Feeder, Role, sources
 from .history import async_learn, current_kind
 
 SAVE_EVERY_S = HOUR_S
+REVIEW_EVERY_S = 600.0
+REVIEW_AT_MOST_EVERY_S = 60.0
 # A repeat of the same reading changes nothing, unless the sensor had begun to look dead.
 _LONG_SILENCE_S = 600.0
 NO_VERDICT = Verdict(reason=Reason.NO_DATA, progress=0.0, cycles=0, known=Findings())
@@ -51,8 +53,11 @@ class Senses:
         self._clock = get_clock(hass)
         self._store = learner_store(hass, appliance_id)
         self._save_pending = False
-        self._loading: asyncio.Task[None] | None = None
+        self._work: asyncio.Task[None] | None = None
         self._feeder: Feeder | None = None
+        self._lent = False
+        self._view: tuple[Live, Reading | None] = Live(), None
+        self._reviewed: tuple[float | None, float | None, float] = None, None, -inf
         self._backlog: list[Callable[[Feeder], None]] = []
         self._thermometer = Role.CONTROL if wiring.own_temperature else Role.TEMPERATURE
         self._reported_at = -inf
@@ -105,10 +110,10 @@ class Senses:
         """Stop following, and save."""
         for tracked in self.tracked:
             tracked.stop()
-        if self._loading is not None:
-            self._loading.cancel()
-        if self._feeder is not None:
-            await self._store.async_save(self._to_data(self._feeder))
+        if self._work is not None:
+            self._work.cancel()
+        if (feeder := self._feeder) is not None:
+            await self._store.async_save(self._to_data(feeder))
 
     async def async_erase(self) -> None:
         """Delete what was learned."""
@@ -127,11 +132,13 @@ class Senses:
         self._apply(lambda f: f.hold(start, boost) if end is None else f.release(end))
 
     def observe(self, now: float, control: Control) -> Observation | None:
-        """Say what the sensors show, and bring the verdict up to date."""
-        if (learner := self.learner) is None:
+        """Say what the sensors show."""
+        if (feeder := self._feeder) is None:
             return None
-        self.verdict = learner.verdict(now)
-        live, reading = learner.live(now), learner.temperature
+        if not self._lent:
+            self._view = feeder.learner.live(now), feeder.learner.temperature
+            self._review(feeder, now)
+        live, reading = self._view
         return Observation(
             control=control,
             running=live.running,
@@ -141,6 +148,32 @@ class Senses:
             temperature_c=reading and reading.celsius,
             temperature_at=reading and min(self._reported_at, now),
         )
+
+    def _review(self, feeder: Feeder, now: float) -> None:
+        """Have the verdict renewed if it may have changed, but never in the way of a release."""
+        since, setpoint_c, at = self._reviewed
+        wait_s = REVIEW_EVERY_S if self._view[0].since == since else REVIEW_AT_MOST_EVERY_S
+        if not feeder.is_held and (now - at >= wait_s or feeder.setpoint_c != setpoint_c):
+            self._reviewed, self._lent = (self._view[0].since, feeder.setpoint_c, now), True
+            self._work = self._hass.async_create_background_task(
+                self._async_review(feeder, now), f"{DOMAIN} learning", eager_start=False
+            )
+
+    async def _async_review(self, feeder: Feeder, now: float) -> None:
+        try:
+            self.verdict = await self._hass.async_add_executor_job(feeder.learner.verdict, now)
+        except Exception:
+            LOGGER.exception("Learning failed, so the appliance stays out of events")
+            self.verdict = NO_VERDICT
+        self._take_back(feeder)
+
+    def _take_back(self, feeder: Feeder) -> None:
+        """Use a learner on the event loop again, after another thread has had it."""
+        self._feeder, self._lent = feeder, False
+        backlog, self._backlog = self._backlog, []
+        for change in backlog:
+            self._apply(change)
+        self._on_change()
 
     def _is_protected(self) -> bool:
         if (state := self.entities[Role.CONTROL].state) and readings.is_protected(state):
@@ -158,15 +191,17 @@ class Senses:
             self.kind = kind
             self.relearn()
             return
-        self._apply(lambda feeder: feeder.feed(role, now, state, unit))
+        self._apply(partial(self._feed, role, now, state, unit))
+        self._on_change()
+
+    def _feed(self, role: Role, time: float, state: State | None, unit: str, feeder: Feeder) -> None:
+        feeder.feed(role, time, state, unit)
         if role is self._thermometer:
             # A reading that the learner dropped as a glitch is no sign of life.
-            learner = self.learner
-            reading = learner and learner.temperature
-            self._glitching = learner is not None and (not reading or reading.time < now)
+            reading = feeder.learner.temperature
+            self._glitching = reading is None or reading.time < time
             if not self._glitching:
-                self._reported_at = now
-        self._on_change()
+                self._reported_at = max(self._reported_at, time)
 
     @callback
     def _repeated(self) -> None:
@@ -180,7 +215,7 @@ class Senses:
         return current_kind(self._hass, self._wiring, fallback)
 
     def _apply(self, change: Callable[[Feeder], None]) -> None:
-        if self._feeder is None:
+        if self._feeder is None or self._lent:
             self._backlog.append(change)
             return
         change(self._feeder)
@@ -189,11 +224,11 @@ class Senses:
             self._store.async_delay_save(partial(self._to_data, self._feeder), SAVE_EVERY_S)
 
     def _load(self, *, restore: bool, use_history: bool = True) -> None:
-        if self._loading is not None:
-            self._loading.cancel()
+        if self._work is not None:
+            self._work.cancel()
         self._feeder, self.verdict = None, NO_VERDICT
-        self._loading = self._hass.async_create_background_task(
-            self._async_load(restore, use_history), f"{DOMAIN} history", eager_start=False
+        self._work = self._hass.async_create_background_task(
+            self._async_load(restore, use_history), f"{DOMAIN} learning", eager_start=False
         )
 
     async def _async_load(self, restore: bool, use_history: bool) -> None:
@@ -211,11 +246,10 @@ class Senses:
             holds=self._holds(),
             use_history=use_history,
         )
-        for change in self._backlog:
-            change(feeder)
-        self._backlog.clear()
-        self._feeder = feeder
-        self._on_change()
+        now = self._clock.now()
+        self.verdict = await self._hass.async_add_executor_job(feeder.learner.verdict, now)
+        self._reviewed = (None, feeder.setpoint_c, now)
+        self._take_back(feeder)
         await self._store.async_save(self._to_data(feeder))
 
     @property

@@ -29,6 +29,10 @@ class Change(NamedTuple):
     high_c: float
     """The top of its band: a tank's setpoint."""
 
+    def is_held(self, usual: "Change") -> bool:
+        """Say whether a fridge's plug is off, or a tank's setpoint is not as it was."""
+        return not self.powered or self.high_c != usual.high_c
+
 
 @dataclass(frozen=True, slots=True)
 class Appliance:

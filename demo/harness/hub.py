@@ -9,22 +9,24 @@ from typing import Any
 from .process import LOOPBACK, Process, until
 from .server import Server
 
+Command = Sequence[str | Path]
+
 API = "/api/v1"
+THERMAL_FLEX = (sys.executable, "-m", "thermal_flex_hub")
 
 
 class Hub(Server):
     """`thermal-flex serve`, with a short lead time and webhooks allowed on loopback."""
 
-    def __init__(
-        self,
-        folder: Path,
-        *options: str,
-        command: Sequence[str | Path] = (sys.executable, "-m", "thermal_flex_hub"),
-    ) -> None:
+    def __init__(self, folder: Path, *options: str, command: Command = THERMAL_FLEX) -> None:
         super().__init__(folder)
-        where = ("--host", LOOPBACK, "--port", str(self.port), "--data-dir", folder)
-        brisk = ("--lead-s", "2", "--allow-webhooks", f"{LOOPBACK}/32")
-        self.process = Process("the hub", [*command, "serve", *where, *brisk, *options], folder)
+        where = ("--host", LOOPBACK, "--port", str(self.port), "--data-dir", str(folder))
+        self._options = (*where, "--lead-s", "2", "--allow-webhooks", f"{LOOPBACK}/32", *options)
+        self.use_command(command)
+
+    def use_command(self, command: Command = THERMAL_FLEX) -> None:
+        """Choose, while it is stopped, what stands for `thermal-flex`."""
+        self.process = Process("the hub", [*command, "serve", *self._options], self.folder)
 
     async def _is_ready(self) -> bool:
         if not (shown := re.search(r"Operator token: (\S+)", self.process.log.read_text())):
@@ -32,6 +34,11 @@ class Hub(Server):
         self.token = shown[1]
         await self.call("GET", f"{API}/keys")
         return True
+
+    @property
+    def dashboard_url(self) -> str:
+        """An address that logs in as the operator."""
+        return f"{self.url}/dashboard/login#token={self.token}"
 
     async def invite(self, label: str, uses: int = 1) -> str:
         """Make an invite, and return its code."""

@@ -95,7 +95,6 @@ class _Home:
         self._appliances = appliances
         self._headers: dict[str, str] = {}
         self._heard: set[str] = set()
-        self.reported: set[str] = set()
 
     async def join(self, invite: str) -> None:
         joined = await self._call("POST", "homes", {"invite_code": invite, "protocol": PROTOCOL})
@@ -166,5 +165,4 @@ class _Home:
                 if getattr(err, "status", None) in _FINAL:
                     return
             else:
-                self.reported.add(event.id)
                 return

@@ -1,15 +1,20 @@
 """The rules as the paper states them, worked out here without any of the product's code.
 
 The band Δ is 1. Times count from the start of the event, and y is the position in the phase then.
+Only the two safety margins, which the paper does not have, are taken from the product.
 """
 
 from dataclasses import dataclass
+
+from thermal_flex_hub.core.model import wide_margin
 
 
 @dataclass(frozen=True)
 class Cycle:
     v: float
     w: float
+    sparing: float
+    """The share of a hold that is left where it would outlast the event: 1 for even cycles."""
 
     @classmethod
     def of(cls, profile, direction="reduce"):
@@ -17,23 +22,25 @@ class Cycle:
         phase_s, other_s = profile["on_s"], profile["off_s"]
         if direction == "increase":
             phase_s, other_s = other_s, phase_s
-        return cls(v=1 / phase_s, w=1 / (profile["margin"] * other_s))
+        margin, wide = profile["margin"], wide_margin(profile["on_spread"], profile["off_spread"])
+        return cls(v=1 / phase_s, w=1 / (margin * other_s), sparing=min(1, wide / margin))
 
     def position_for(self, hold_s):
         return hold_s * self.w / self.v
 
-    def until_limit(self, y, at):
-        return at, at + (y + at) * self.v / self.w
+    def until_limit(self, y, at, t):
+        hold_s = (y + at) * self.v / self.w
+        return at, min(at + hold_s, max(t, at + self.sparing * hold_s))
 
     def indivred(self, y, t):
         t_red = min(y * self.v / self.w, max(0, 1 / self.v - y))
-        return self.until_limit(y, 0) if t_red >= t else None
+        return self.until_limit(y, 0, t) if t_red >= t else None
 
     def coordred(self, y, t):
         v, w = self.v, self.w
         t_tilde = t * w / (v + 2 * w)
         y1, y2 = t_tilde * w / v, 1 / v - t_tilde
         if y1 <= y <= y2:
-            return self.until_limit(y, 0)
+            return self.until_limit(y, 0, t)
         x = (y1 - y) / (1 + w / v)
-        return self.until_limit(y, t_tilde + x) if 0 <= x <= t - t_tilde else None
+        return self.until_limit(y, t_tilde + x, t) if 0 <= x <= t - t_tilde else None

@@ -9,6 +9,7 @@ from tests.e2e.helpers import SLACK_S, sleep_until
 FRIDGE = Appliance("Fridge", "plug", on_s=1200, off_s=2400, power_w=90)
 TANK = Appliance("Hot water", "tank", on_s=1200, off_s=2400, power_w=2500, thermometer=True)
 WITHIN_S = 5
+REGISTRY = ".storage/core.entity_registry"
 
 
 async def pause(owner):
@@ -22,8 +23,8 @@ async def pause(owner):
 
 
 def released(hass):
-    fridge, tank = (appliance.journal(hass) for appliance in (FRIDGE, TANK))
-    return [fridge[-1].powered, tank[-1].high_c == tank[0].high_c]
+    journals = (appliance.journal(hass) for appliance in (FRIDGE, TANK))
+    return [not journal[-1].is_held(journal[0]) for journal in journals]
 
 
 async def assert_released_on_appearing(hass, restarted):
@@ -38,6 +39,11 @@ async def assert_released_on_appearing(hass, restarted):
 async def test_a_restart_after_a_kill_releases(start_home):
     owner = await start_home("newest")
     await pause(owner)
+    # In a real home the devices are older than the seconds that Home Assistant takes to save them.
+    registry = owner.hass.folder / REGISTRY
+    await until(
+        "the registry", lambda: registry.exists() and TANK.entity_id in registry.read_text()
+    )
     await owner.hass.stop(SIGKILL)
     assert released(owner.hass) == [False, False]
 
@@ -58,6 +64,8 @@ async def test_devices_that_appear_late_are_released_without_the_hub(start_home)
     await pause(owner)
     await owner.hass.stop(SIGKILL)
     await owner.hub.stop(SIGKILL)
+    # They come back under their old names as new entities, as they would if paired again.
+    (owner.hass.folder / REGISTRY).unlink(missing_ok=True)
 
     restarted = time.time()
     await owner.hass.start()

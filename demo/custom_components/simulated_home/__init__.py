@@ -9,7 +9,7 @@ from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, Supp
 from .backfill import backfill
 from .home import DOMAIN, Home, HomeEntry
 from .plant import Plant
-from .stalls import StallWatch
+from .probe import Probe
 
 PLATFORMS = [Platform.SENSOR, Platform.SWITCH, Platform.WATER_HEATER, Platform.CLIMATE]
 
@@ -23,7 +23,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: HomeEntry) -> bool:
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     if not await hass.async_add_executor_job(home.held_back.exists):
         home.bring_back()
-    stalls = StallWatch(hass.loop)
+    probe = Probe(hass)
 
     async def add(call: ServiceCall) -> None:
         plant = Plant(**call.data["plant"])
@@ -41,13 +41,13 @@ async def async_setup_entry(hass: HomeAssistant, entry: HomeEntry) -> bool:
         await hass.async_add_executor_job(home.held_back.unlink)
         home.bring_back()
 
-    async def longest_stall(call: ServiceCall) -> ServiceResponse:
-        return {"seconds": stalls.take()}
+    async def measure(call: ServiceCall) -> ServiceResponse:
+        return probe.take()
 
     for action in (add, cue, hold_back, bring_back):
         hass.services.async_register(DOMAIN, action.__name__, action)
     hass.services.async_register(
-        DOMAIN, "longest_stall", longest_stall, supports_response=SupportsResponse.ONLY
+        DOMAIN, "measure", measure, supports_response=SupportsResponse.ONLY
     )
     return True
 

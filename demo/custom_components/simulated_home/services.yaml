@@ -10,6 +10,6 @@ hold_back:
 bring_back:
   name: Bring back the devices
   description: Lets the devices that were held back appear.
-longest_stall:
-  name: Measure the event loop
-  description: Returns the event loop's longest stall since the last call.
+measure:
+  name: Measure
+  description: Returns the event loop's longest stall and the state writes since the last call.

@@ -1,0 +1,54 @@
+"""`script/demo`."""
+
+import asyncio
+import os
+import shutil
+import signal
+import sys
+import tempfile
+from collections.abc import Coroutine
+from contextlib import suppress
+from pathlib import Path
+
+import aiohttp
+import click
+
+from .harness import HarnessError
+from .story import play
+
+
+@click.command()
+@click.option("--once", is_flag=True, help="Exit after the story: non-zero if it did not happen.")
+@click.option("--no-browser", is_flag=True, help="Do not open the hub's dashboard.")
+def main(once: bool, no_browser: bool) -> None:
+    """Start a hub, a real Home Assistant and a simulated neighbourhood, and play a grid request."""
+    folder = Path(tempfile.mkdtemp(prefix="thermal-flex-demo-"))
+    story = play(folder, once=once, browser=not (once or no_browser) and _has_screen())
+    try:
+        finished = asyncio.run(_until_signalled(story))
+    except* (HarnessError, aiohttp.ClientError) as failures:
+        raise click.ClickException(f"{failures.exceptions[0]}\nThe logs are in {folder}.") from None
+    shutil.rmtree(folder)
+    if not finished:
+        click.echo("\nStopped.")
+        sys.exit(130 if once else 0)
+
+
+def _has_screen() -> bool:
+    """Without one, Python would open a text browser on top of the story."""
+    desktop = sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    return bool(desktop) and sys.stdout.isatty()
+
+
+async def _until_signalled(story: Coroutine[None, None, None]) -> bool:
+    """Say whether the story ran to its end."""
+    task = asyncio.create_task(story)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    with suppress(asyncio.CancelledError):
+        await task
+    return not task.cancelled()
+
+
+if __name__ == "__main__":
+    main(prog_name="script/demo")

@@ -57,6 +57,15 @@ tokens = Table(
     Column("revoked_at", Double),
 )
 
+# The dashboard's logins.
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("token_id", Text, ForeignKey("tokens.id", ondelete="CASCADE"), nullable=False),
+    Column("expires_at", Double, nullable=False),
+)
+
 invites = Table(
     "invites",
     metadata,

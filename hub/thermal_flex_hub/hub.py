@@ -26,6 +26,8 @@ from .jobs import Jobs
 from .keys import EVENTS, Keys, add_key
 from .metrics import Metrics
 from .settings import Settings, networks
+from .settlement import Settlement
+from .settlement.archive import RESULTS
 from .store import Database
 from .store.migrate import migrate, sole_use
 from .store.schema import signing_keys
@@ -55,6 +57,7 @@ class Hub:
             self.db, self.planner, self.bulletin, self.metrics, settings.lead_s
         )
         self.reports = Reports(self.db)
+        self.settlement = Settlement(self.db, settings.report_hours * HOUR_S)
         self.first_tokens: dict[Role, str] = {}
         """The operator's and the grid's tokens, if this start made the database."""
         self._probed_at = -_PROBE_EVERY_S
@@ -74,6 +77,8 @@ class Hub:
             await self.homes.take_roll()
             await self.fleet.refresh()
             await self.bulletin.refresh()
+            await self._follow_results()
+            stack.push_async_callback(self.settlement.close)
 
             guard = AddressGuard(networks(settings.allow_webhooks))
             self.webhook_client = WebhookClient(guard, settings.webhook_timeout_s)
@@ -98,6 +103,9 @@ class Hub:
                     made = await add_token(connection, role, role.value, HUB)
                     self.first_tokens[role] = made["token"]
 
+    async def _follow_results(self) -> None:
+        self.planner.conditions = await self.settlement.conditions()
+
     def _add_jobs(self, webhooks: Webhooks) -> None:
         # Notices make these prompt; the polling makes them certain.
         jobs, settings = self.jobs, self.settings
@@ -108,6 +116,8 @@ class Hub:
         jobs.add("acknowledgements", webhooks.record, every_s=0.1)
         jobs.add("presence", self.homes.take_roll, every_s=min(1, settings.heartbeat_s / 4))
         jobs.add("fleet", self.fleet.refresh, every_s=1, on=FLEET)
+        jobs.add("settlement", self.settlement.catch_up, every_s=10, exclusive=True)
+        jobs.add("conditions", self._follow_results, every_s=60, on=RESULTS)
         jobs.add(
             "retention",
             lambda: retention.forget(self.db, settings.retention_days),

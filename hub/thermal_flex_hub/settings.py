@@ -49,6 +49,9 @@ class Settings:
         ("127.0.0.1", "::1"), "A range of proxies whose X-Forwarded-For is believed."
     )
     rate_factor: float = _setting(1.0, "Multiplies every rate limit; 0 lifts them.", (0, 1e6))
+    report_hours: float = _setting(
+        72.0, "How long after the rebound a report still counts.", (0, 720)
+    )
     retention_days: float = _setting(
         400.0, "How long events, reports and the audit trail are kept.", (1, 36_500)
     )

@@ -176,6 +176,91 @@ paths:
             application/json: {schema: {$ref: '#/components/schemas/Error'}}
         4XX: {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/Unavailable'}
+  /requests/{id}/results:
+    get:
+      operationId: getResult
+      summary: What a request delivered
+      tags: [grid]
+      security:
+        - {operator: []}
+        - {grid: []}
+      parameters:
+        - {$ref: '#/components/parameters/id'}
+      responses:
+        '200':
+          description: The answer.
+          content:
+            application/json: {schema: {$ref: '#/components/schemas/Result'}}
+        4XX: {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /requests/{id}/results/summary.csv:
+    get:
+      operationId: getResultSummary
+      summary: A result's totals, as one row
+      tags: [grid]
+      security:
+        - {operator: []}
+        - {grid: []}
+      parameters:
+        - {$ref: '#/components/parameters/id'}
+      responses:
+        '200':
+          description: The answer.
+          content:
+            text/csv: {schema: {type: string}}
+        4XX: {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /requests/{id}/results/minutes.csv:
+    get:
+      operationId: getResultMinutes
+      summary: Promised against delivered, by the minute
+      tags: [grid]
+      security:
+        - {operator: []}
+        - {grid: []}
+      parameters:
+        - {$ref: '#/components/parameters/id'}
+      responses:
+        '200':
+          description: The answer.
+          content:
+            text/csv: {schema: {type: string}}
+        4XX: {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /requests/{id}/results/homes:
+    get:
+      operationId: listShares
+      summary: The homes' shares, the largest first
+      tags: [operator]
+      security:
+        - {operator: []}
+      parameters:
+        - {$ref: '#/components/parameters/id'}
+        - {$ref: '#/components/parameters/limit'}
+        - {$ref: '#/components/parameters/offset'}
+      responses:
+        '200':
+          description: The answer.
+          content:
+            application/json: {schema: {$ref: '#/components/schemas/Shares'}}
+        4XX: {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /requests/{id}/results/homes.csv:
+    get:
+      operationId: getShares
+      summary: Every home's share
+      tags: [operator]
+      security:
+        - {operator: []}
+      parameters:
+        - {$ref: '#/components/parameters/id'}
+      responses:
+        '200':
+          description: The answer.
+          content:
+            text/csv: {schema: {type: string}}
+        4XX: {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/Unavailable'}
   /homes:
     post:
       operationId: enrol
@@ -996,6 +1081,139 @@ components:
           type: object
           description: Homes whose webhook is failing, by reason.
           additionalProperties: {type: integer}
+    ResultStatus: {type: string, enum: [pending, provisional, final]}
+    Result:
+      type: object
+      description: Delivery is positive in the direction asked.
+      required: [event_id, status, computed_at, final_by, direction, scheme, start, duration_s,
+        cancelled, promised, delivered, whole_fleet, shortfall, rebound, baseline, coverage, flags,
+        hold_reasons, minutes]
+      properties:
+        event_id: {$ref: '#/components/schemas/Id'}
+        status: {$ref: '#/components/schemas/ResultStatus'}
+        computed_at: {$ref: '#/components/schemas/Time'}
+        final_by: {$ref: '#/components/schemas/Time'}
+        direction: {$ref: '#/components/schemas/Direction'}
+        scheme: {$ref: '#/components/schemas/Scheme'}
+        start: {$ref: '#/components/schemas/Time'}
+        duration_s: {type: number, description: Cut short by a cancellation.}
+        cancelled: {type: boolean}
+        promised:
+          type: object
+          required: [watts, energy_wh, expected_w]
+          properties:
+            watts: {type: number}
+            energy_wh: {type: number}
+            expected_w: {type: number}
+        delivered:
+          type: object
+          description: What the reports prove, with its 95% interval.
+          required: [watts, low_w, high_w, energy_wh, low_wh, high_wh, metered_wh, estimated_wh]
+          properties:
+            watts: {type: number}
+            low_w: {type: number}
+            high_w: {type: number}
+            energy_wh: {type: number}
+            low_wh: {type: number}
+            high_wh: {type: number}
+            metered_wh: {type: number}
+            estimated_wh: {type: number}
+        whole_fleet:
+          type: [object, 'null']
+          description: An estimate that adds what was not reported. Null if too little was.
+          required: [watts, low_w, high_w, energy_wh, low_wh, high_wh]
+          properties:
+            watts: {type: number}
+            low_w: {type: number}
+            high_w: {type: number}
+            energy_wh: {type: number}
+            low_wh: {type: number}
+            high_wh: {type: number}
+        shortfall:
+          type: object
+          required: [watts, energy_wh]
+          properties:
+            watts: {type: number}
+            energy_wh: {type: number}
+        rebound:
+          type: object
+          required: [peak_w, energy_wh]
+          properties:
+            peak_w: {type: number}
+            energy_wh: {type: number}
+        baseline:
+          type: object
+          required: [method, watts, groups]
+          properties:
+            method: {type: string, enum: [lot, model, mixed, none]}
+            watts: {type: number}
+            groups:
+              type: array
+              items:
+                type: object
+                required: [pattern, metered, method, held, controls, energy_wh]
+                properties:
+                  pattern: {type: string, enum: [cycle, draws]}
+                  metered: {type: boolean}
+                  method: {type: string, enum: [lot, model]}
+                  held: {type: integer}
+                  controls: {type: integer}
+                  energy_wh: {type: number}
+        coverage:
+          type: object
+          required: [share, homes, homes_reached, homes_reported, homes_flagged, appliances_drafted,
+            appliances_reported, appliances_held]
+          properties:
+            share: {type: number}
+            homes: {type: integer}
+            homes_reached: {type: integer}
+            homes_reported: {type: integer}
+            homes_flagged: {type: integer}
+            appliances_drafted: {type: integer}
+            appliances_reported: {type: integer}
+            appliances_held: {type: integer}
+        flags: {type: object, additionalProperties: {type: integer}}
+        hold_reasons: {type: object, additionalProperties: {type: integer}}
+        minutes:
+          type: array
+          items:
+            type: object
+            required: [time, promised_w, forecast_w, delivered_w, baseline_w, load_w, coverage]
+            properties:
+              time: {$ref: '#/components/schemas/Time'}
+              promised_w: {type: number}
+              forecast_w: {type: number}
+              delivered_w: {type: number}
+              baseline_w: {type: number}
+              load_w: {type: number}
+              coverage: {type: number}
+    Shares:
+      type: object
+      required: [event_id, status, computed_at, energy_wh, departed_wh, count, homes]
+      properties:
+        event_id: {$ref: '#/components/schemas/Id'}
+        status: {$ref: '#/components/schemas/ResultStatus'}
+        computed_at: {$ref: '#/components/schemas/Time'}
+        energy_wh: {type: number}
+        departed_wh: {type: number, description: The shares of homes that have since been erased.}
+        count: {type: integer}
+        homes:
+          type: array
+          items:
+            type: object
+            required: [home_id, label, status, appliances, held, energy_wh, metered_wh,
+              estimated_wh, share, flags]
+            properties:
+              home_id: {$ref: '#/components/schemas/Id'}
+              label: {type: string}
+              status: {type: string, enum: [reported, flagged, missing, unreached]}
+              appliances: {type: integer}
+              held: {type: integer}
+              energy_wh: {type: number}
+              metered_wh: {type: number}
+              estimated_wh: {type: number}
+              share: {type: number}
+              flags: {type: array, items: {type: string}}
     Fleet:
       type: object
       required: [homes, appliances, baseline_w, classes]

@@ -22,6 +22,7 @@ COMMANDS = {
     "request": "trade",
     "requests": "trade",
     "restore": "backup",
+    "results": "results",
     "serve": "serve",
     "simulate": "simulate",
     "tokens": "admin",

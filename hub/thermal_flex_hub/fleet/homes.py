@@ -16,7 +16,7 @@ from ..errors import InvalidError, NotFoundError, UnauthorizedError
 from ..keys import EVENTS, current_signer
 from ..store import Batcher, Database
 from ..store.batcher import MAX_BATCH
-from ..store.schema import deliveries, events, homes, offers, reports
+from ..store.schema import deliveries, events, homes, offers, reports, shares
 from .states import FLEET, MEMBERS, HomeState
 
 _HOME = homes.c
@@ -194,7 +194,7 @@ class Homes:
             )
             if not changed.rowcount:
                 raise NotFoundError("there is no home with this id")
-            for table in (offers, reports):
+            for table in (offers, reports, shares):
                 await connection.execute(delete(table).where(table.c.home_id == home_id))
             await connection.execute(
                 delete(deliveries).where(outbox.of_home(home_id, select(events.c.id)))

@@ -165,6 +165,36 @@ reports = Table(
     Column("report", JSON, nullable=False),
 )
 
+results = Table(
+    "results",
+    metadata,
+    Column("event_id", Text, ForeignKey("events.id", ondelete="CASCADE"), primary_key=True),
+    Column("format", Integer, nullable=False),
+    Column("generation", Integer, nullable=False),  # Counts the times that it was worked out.
+    Column("final", Boolean, nullable=False),
+    Column("stamp", Text, nullable=False),  # Changes when there is cause to work it out again.
+    Column("took_s", Double, nullable=False),
+    Column("observed", JSON, nullable=False),  # What it tells later quotes.
+    Column("result", JSON, nullable=False),
+    Column("minutes", JSON, nullable=False),
+)
+
+shares = Table(
+    "shares",
+    metadata,
+    Column("event_id", Text, ForeignKey("events.id", ondelete="CASCADE"), primary_key=True),
+    Column("generation", Integer, primary_key=True, autoincrement=False),
+    Column("rank", Integer, primary_key=True, autoincrement=False),
+    Column("home_id", Text, ForeignKey("homes.id", ondelete="CASCADE"), nullable=False, index=True),
+    Column("status", Text, nullable=False),
+    Column("appliances", Integer, nullable=False),
+    Column("held", Integer, nullable=False),
+    Column("energy_wh", Double, nullable=False),
+    Column("metered_wh", Double, nullable=False),
+    Column("estimated_wh", Double, nullable=False),
+    Column("flags", JSON, nullable=False),
+)
+
 audit = Table(
     "audit",
     metadata,

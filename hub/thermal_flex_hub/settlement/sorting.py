@@ -1,0 +1,128 @@
+"""What each appliance of a home counts as."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from math import ceil, inf
+from typing import Any
+
+import numpy as np
+
+from ..core.messages import Profile
+from ..core.messages.report import MINUTE_S
+from ..core.model import Pattern
+from ..core.schemes import Orders
+from ..planning.pool import Floats
+from .case import Account, Case
+from .readings import Anchor, Flag, Trace, fault_in, power_of
+
+
+class Role(Enum):
+    """What an appliance's readings are evidence of."""
+
+    HELD = auto()
+    PASSED_OVER = auto()
+    """A drafted tank that the rule called and its home did not hold."""
+    CONTROL = auto()
+    """Left alone by lot, at a point where the rule would have called it."""
+    BYSTANDER = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One appliance's report, found possible."""
+
+    profile: Profile
+    metered: bool
+    drafted: bool
+    power_w: Floats
+    role: Role
+    anchor: Anchor | None
+
+
+@dataclass(slots=True)
+class Sorted:
+    """One home's appliances."""
+
+    drafted: list[Profile]
+    readings: list[Reading] = field(default_factory=list)
+    flags: list[Flag] = field(default_factory=list)
+    hold_reasons: Counter[str] = field(default_factory=Counter)
+
+
+class Sorter:
+    """Repeats the lot and the rule, as the homes applied them."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._orders = Orders(case.broadcast)
+
+    def sort(self, account: Account) -> Sorted:
+        """Go through a home's offer and its report."""
+        event = self._case.broadcast
+        offered = {profile.id: profile for profile in account.profiles}
+        drafted = {key: profile for key, profile in offered.items() if event.drafts(key)}
+        home = Sorted(list(drafted.values()))
+        for entry in account.report or ():
+            key = entry["id"]
+            found: Reading | Flag = Flag.NOT_ON_OFFER
+            if key in offered:
+                found = self._read(entry, offered[key], key in drafted, key in account.newcomers)
+            if isinstance(found, Flag):
+                home.flags.append(found)
+                continue
+            home.readings.append(found)
+            if found.role is Role.HELD:
+                home.hold_reasons.update(hold["reason"] for hold in entry["holds"])
+        return home
+
+    def _read(
+        self, entry: Mapping[str, Any], profile: Profile, drafted: bool, new: bool
+    ) -> Reading | Flag:
+        case = self._case
+        power_w = power_of(entry, case.minutes)
+        if flag := fault_in(entry, power_w, profile):
+            return flag
+        elsewhere = not drafted and (
+            not case.broadcast.is_free(profile.id)
+            or any(other.drafts(profile.id) for other in case.others)
+        )
+        if entry["holds"] and not drafted and not elsewhere:
+            return Flag.NOT_DRAFTED
+        role, anchor = Role.BYSTANDER, None
+        if profile.power_w > 0 and (drafted or not (elsewhere or new)):
+            if (placed := self._place(entry, power_w, profile, drafted)) is None:
+                return Flag.NOTHING_TO_HOLD
+            role, anchor = placed
+        return Reading(profile, entry["metered"], drafted, power_w, role, anchor)
+
+    def _place(
+        self, entry: Mapping[str, Any], power_w: Floats, profile: Profile, drafted: bool
+    ) -> tuple[Role, Anchor | None] | None:
+        case, tank = self._case, profile.pattern is Pattern.DRAWS
+        hold_s = max(0.0, min((hold["start_s"] for hold in entry["holds"]), default=inf))
+        held = hold_s < MINUTE_S * case.minutes
+        if drafted and not held and not tank:
+            return Role.BYSTANDER, None
+        flex, rule = profile.flex(case.broadcast.direction), self._orders.rule_for(profile)
+        until_s = case.duration_s + (rule.tail_s if case.cancelled_at is None else 0.0)
+        until_s = min(until_s, MINUTE_S * case.minutes)
+        minutes = ceil((hold_s if held else until_s) / MINUTE_S) + 2
+        running = np.clip(power_w[:minutes] / profile.power_w, 0.0, 1.0)
+        trace = Trace(
+            (running if case.reduces else 1 - running).tolist(),
+            None if entry["running"] is None else entry["running"] == case.reduces,
+            entry["phase_start_s"],
+        )
+        if not held:
+            called = trace.called_at(rule, flex, until_s)
+            role = Role.PASSED_OVER if drafted else Role.CONTROL
+            return role if called else Role.BYSTANDER, called
+        if (anchor := trace.held_at(hold_s, flex)) is None:
+            return None
+        # A tank is held only once it is warm enough, so the time of its hold betrays how much of
+        # its run was left. The time at which the rule called it does not.
+        if tank:
+            anchor = trace.until(hold_s).called_at(rule, flex, hold_s) or anchor
+        return Role.HELD, anchor

@@ -1,0 +1,253 @@
+"""Adding homes up a batch at a time. Only a few numbers are kept for each."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from enum import StrEnum
+from heapq import nlargest
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.messages import Profile
+from ..core.messages.report import MINUTE_S
+from ..core.model import Pattern
+from ..planning.pool import Floats, Ints
+from .case import Account, Case
+from .expectation import duties, expect
+from .readings import Flag
+from .sorting import Reading, Role, Sorted, Sorter
+
+PATTERNS = (Pattern.CYCLE, Pattern.DRAWS)
+GROUPS = tuple((pattern, metered) for pattern in PATTERNS for metered in (True, False))
+"""Each has a baseline of its own, so that no metered figure leans on an estimated one."""
+
+CONTROLS_PER_HOME = 3
+"""However many controls a home has, together they weigh no more than this many."""
+MOST_CREDITED = 1.25
+"""Power above this multiple of the profile's raises no baseline and counts as no increase."""
+MAX_REASONS = 32
+_LARGEST = 3
+
+
+class Standing(StrEnum):
+    """What became of a home's report."""
+
+    REPORTED = "reported"
+    FLAGGED = "flagged"
+    MISSING = "missing"
+    UNREACHED = "unreached"
+
+
+class Line(NamedTuple):
+    """One home."""
+
+    home_id: str
+    standing: Standing
+    appliances: int
+    held: int
+    flags: tuple[Flag, ...]
+
+
+class Columns(NamedTuple):
+    """A row for each home. All are mean watts over the promise."""
+
+    own_w: Floats
+    """By group: what its held appliances delivered against their own models."""
+    exposed_w: Floats
+    """By group: their power, for the minutes that they reported."""
+    swayed_w: Floats
+    """How far its tanks that were passed over move the others' baseline."""
+    unknown_w: Floats
+    """By pattern: the drafted load that may have been moved, but was not reported."""
+    usual_w: Floats
+    """What its drafted appliances could move on an ordinary day."""
+    largest_w: Floats
+    """The power of the largest few of them."""
+
+
+class Tally:
+    """Sums over the homes so far. Curves go by group and by the minute."""
+
+    def __init__(self, case: Case, outsized: Collection[str] = ()) -> None:
+        self.case, self._outsized, self._sorter = case, outsized, Sorter(case)
+        self.lines: list[Line] = []
+        self._columns: list[Columns] = []
+        self.counts: Counter[str] = Counter()
+        self.flags: Counter[str] = Counter()
+        self.hold_reasons: Counter[str] = Counter()
+
+        shape = (len(GROUPS), case.minutes)
+        self.load_w = np.zeros(case.minutes)
+        self.own_w, self.exposed_w = np.zeros(shape), np.zeros(shape)
+        self.modelled_w = np.zeros(shape)
+        """The held appliances' load in phase, by their own models."""
+        self.passed_w, self.passed_exposed_w = np.zeros(shape), np.zeros(shape)
+        self.held, self.controls = np.zeros(len(GROUPS)), np.zeros(len(GROUPS))
+        self.variance = np.zeros(len(GROUPS))
+        """Of the held and the passed over, by their own models."""
+        self.power_squared = np.zeros(len(GROUPS))
+        self.control_errors, self.control_weights = np.zeros(shape), np.zeros(shape)
+        self.control_moments = np.zeros((len(GROUPS), 4))
+        """The sums of w, w², w·e and w·e², e being the model's error over the promise."""
+
+        self.drafted_w = np.zeros(case.minutes)
+        """The load that drafted appliances of present homes could move."""
+        self.known_w = np.zeros(case.minutes)
+        self.sample = np.zeros((len(PATTERNS), 4))
+        """The sums of x, x², x·d and d² over drafted appliances: x could be moved, and d was."""
+        self.unknown_squared = np.zeros(len(PATTERNS))
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every home that could report has."""
+        return self.counts["homes_reported"] == self.counts["homes"]
+
+    @property
+    def columns(self) -> Columns:
+        """The homes' figures, in the order of `lines`."""
+        return Columns(*map(np.concatenate, zip(_blank(0), *self._columns, strict=True)))
+
+    def add(self, batch: Iterable[Account]) -> None:
+        """Take in more homes. Those that had no part in the event are passed by."""
+        accounts = [a for a in batch if a.report or (a.profiles and (a.counted or a.reached))]
+        columns = _blank(len(accounts))
+        readings: list[tuple[int, Reading]] = []
+        drafted: list[tuple[int, Profile, bool]] = []
+        for row, account in enumerate(accounts):
+            home = self._sorter.sort(account)
+            if account.home_id in self._outsized:
+                home = Sorted(home.drafted, flags=[*home.flags, Flag.OUTSIZED])
+            self._note(account, home)
+            readings += [(row, reading) for reading in home.readings]
+            columns.largest_w[row] = sum(nlargest(_LARGEST, (p.power_w for p in home.drafted)))
+            silent = account.reached and account.report is None
+            drafted += [(row, profile, silent) for profile in home.drafted]
+        if drafted:
+            rows, profiles, silences = zip(*drafted, strict=True)
+            movable_w = _watts(profiles)[:, None] * duties(profiles, self.case)
+            self.drafted_w += movable_w.sum(axis=0)
+            usual_w = movable_w @ self.case.weights
+            np.add.at(columns.usual_w, np.array(rows), usual_w)
+            self._add_unknown(columns, np.array(rows), _patterns(profiles), usual_w * silences)
+        if readings:
+            rows, found = zip(*readings, strict=True)
+            self._add_readings(columns, np.array(rows), found)
+        self._columns.append(columns)
+
+    def _note(self, account: Account, home: Sorted) -> None:
+        held = sum(reading.role is Role.HELD for reading in home.readings)
+        if account.report is None:
+            standing = Standing.MISSING if account.reached else Standing.UNREACHED
+        else:
+            standing = Standing.FLAGGED if home.flags else Standing.REPORTED
+        flags = tuple(sorted(set(home.flags)))
+        self.lines.append(Line(account.home_id, standing, len(account.profiles), held, flags))
+        self.flags.update(flag.value for flag in home.flags)
+        # Homes choose these words, so there could be any number of them.
+        for reason, count in home.hold_reasons.items():
+            kept = reason in self.hold_reasons or len(self.hold_reasons) < MAX_REASONS
+            self.hold_reasons[reason if kept else "other"] += count
+        reached = account.reached or held > 0
+        self.counts.update(
+            homes=1,
+            homes_reached=reached,
+            homes_reported=account.report is not None,
+            homes_flagged=bool(flags),
+            homes_counted=account.counted,
+            homes_counted_reached=account.counted and reached,
+            appliances_drafted=len(home.drafted),
+            appliances_reported=len(home.readings),
+            appliances_held=held,
+        )
+
+    def _add_unknown(self, columns: Columns, homes: Ints, patterns: Ints, watts: Floats) -> None:
+        np.add.at(columns.unknown_w, (homes, patterns), watts)
+        np.add.at(self.unknown_squared, patterns, watts**2)
+
+    def _add_readings(self, columns: Columns, homes: Ints, readings: Sequence[Reading]) -> None:
+        case, profiles = self.case, [reading.profile for reading in readings]
+        power_w = np.array([reading.power_w for reading in readings])
+        known, watts = ~np.isnan(power_w), _watts(profiles)
+        self.load_w += np.nansum(power_w, axis=0)
+
+        delivered_w = np.zeros(len(readings))
+        if placed := [row for row, reading in enumerate(readings) if reading.anchor]:
+            delivered_w[placed] = self._add_placed(
+                columns, homes[placed], [readings[row] for row in placed], power_w[placed]
+            )
+
+        drafted = np.array([reading.drafted for reading in readings])
+        movable_w = (watts * drafted)[:, None] * duties(profiles, case)
+        self.known_w += (movable_w * known).sum(axis=0)
+        patterns, seen_w = _patterns(profiles), (movable_w * known) @ case.weights
+        self._add_unknown(columns, homes, patterns, (movable_w * ~known) @ case.weights)
+        moments = (seen_w, seen_w**2, seen_w * delivered_w, delivered_w**2)
+        np.add.at(self.sample, patterns, np.column_stack(moments))
+
+    def _add_placed(
+        self, columns: Columns, homes: Ints, readings: Sequence[Reading], power_w: Floats
+    ) -> Floats:
+        """Set appliances against their own models, and return each one's watts."""
+        case, profiles = self.case, [reading.profile for reading in readings]
+        anchors = [reading.anchor for reading in readings if reading.anchor]
+        groups = np.array([GROUPS.index((r.profile.pattern, r.metered)) for r in readings])
+        held, passed, control = (
+            np.array([reading.role is role for reading in readings])
+            for role in (Role.HELD, Role.PASSED_OVER, Role.CONTROL)
+        )
+        watts, known = _watts(profiles), ~np.isnan(power_w)
+        running = np.maximum(power_w / watts[:, None], 0.0)
+        # A rebound is taken as it was reported; only what would add to the delivery is limited.
+        credited = control[:, None] if case.reduces else case.inside > 0
+        running = np.where(credited, np.minimum(running, MOST_CREDITED), running)
+        expected = expect(profiles, anchors, case)
+        touched = np.arange(case.minutes) >= np.array([[a.at_s // MINUTE_S] for a in anchors])
+        gaps = expected.shares - (running if case.reduces else 1 - running)
+        gaps = np.where(known & touched, gaps, 0.0)
+        gaps_w, exposed_w = gaps * watts[:, None], known * watts[:, None]
+        mean_w, seen = gaps_w @ case.weights, known @ case.weights
+
+        for curves, which, values in (
+            (self.own_w, held, gaps_w),
+            (self.exposed_w, held, exposed_w),
+            (self.modelled_w, held, expected.shares * touched * exposed_w),
+            (self.passed_w, passed, gaps_w),
+            (self.passed_exposed_w, passed, exposed_w),
+            (self.held, held, np.ones(len(readings))),
+            (self.controls, control, np.ones(len(readings))),
+            (self.variance, ~control, expected.variance * (watts * seen) ** 2),
+            (self.power_squared, ~control, (watts * seen) ** 2),
+        ):
+            np.add.at(curves, groups[which], values[which])
+        np.add.at(columns.own_w, (homes[held], groups[held]), mean_w[held])
+        np.add.at(columns.exposed_w, (homes[held], groups[held]), (watts * seen)[held])
+        np.add.at(columns.swayed_w, homes[passed], mean_w[passed])
+
+        # Controls weigh alike whatever their watts, which their homes are free to overstate.
+        fellows = np.bincount(homes, control)[homes]
+        weights = control * np.minimum(1.0, CONTROLS_PER_HOME / np.maximum(fellows, 1))
+        np.add.at(self.control_errors, groups, gaps * weights[:, None])
+        np.add.at(self.control_weights, groups, known * weights[:, None])
+        errors, weights = gaps @ case.weights / np.maximum(seen, 1e-9), weights * seen
+        moments = (weights, weights**2, weights * errors, weights * errors**2)
+        np.add.at(self.control_moments, groups, np.column_stack(moments))
+        return np.where(control, 0.0, mean_w)
+
+
+def _blank(homes: int) -> Columns:
+    return Columns(
+        own_w=np.zeros((homes, len(GROUPS))),
+        exposed_w=np.zeros((homes, len(GROUPS))),
+        swayed_w=np.zeros(homes),
+        unknown_w=np.zeros((homes, len(PATTERNS))),
+        usual_w=np.zeros(homes),
+        largest_w=np.zeros(homes),
+    )
+
+
+def _watts(profiles: Sequence[Profile]) -> Floats:
+    return np.array([profile.power_w for profile in profiles], dtype=float)
+
+
+def _patterns(profiles: Sequence[Profile]) -> Ints:
+    return np.array([PATTERNS.index(profile.pattern) for profile in profiles])

@@ -6,7 +6,7 @@ controller to decide from the appliance's own model and its owner's settings.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import dist, floor, log
+from math import dist, floor, inf, log
 from typing import Any, NamedTuple, Self
 
 import voluptuous as vol
@@ -74,6 +74,8 @@ class Table:
     origin_s: float
     step_s: float
     rows: tuple[Row, ...]
+    trim: float = 1.0
+    """The share of what the controller would allow that a first hold uses."""
 
 
 def _row(value: object) -> Row:
@@ -94,6 +96,7 @@ _TABLE = record(
         "origin_s": number(-2 * MAX_PHASE_S, MAX_PHASE_S),
         "step_s": number(0.01, MAX_PHASE_S),
         "rows": items(_row, MAX_ROWS),
+        vol.Optional("trim"): number(0, 1),
     }
 )
 _PLAN = record(
@@ -129,6 +132,7 @@ class Plan:
                     "centre": list(table.centre),
                     "origin_s": table.origin_s,
                     "step_s": table.step_s,
+                    "trim": table.trim,
                     "rows": [[choice.to_wire() for choice in row] for row in table.rows],
                 }
                 for table in self.tables
@@ -168,7 +172,11 @@ class Planned:
         earliest_s = flex.min_phase_s if flex.pattern is Pattern.DRAWS else flex.earliest_s
         position_s = max(earliest_s, choice.next_s if earlier else choice.first_s)
         at_s = max(choice.from_s, phase_start_s + position_s)
-        return Slot(at_s, choice.until_s or None)
+        until_s = choice.until_s or inf
+        if self.table and self.table.trim < 1 and not earlier and flex.pattern is Pattern.CYCLE:
+            full_s = flex.gain * min(at_s - phase_start_s, flex.phase_s)
+            until_s = min(until_s, at_s + self.table.trim * full_s)
+        return Slot(at_s, None if until_s == inf else until_s)
 
     def _look_up(self, phase_start_s: float) -> Choice | None:
         if (table := self.table) is None:

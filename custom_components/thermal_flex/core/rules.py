@@ -153,10 +153,11 @@ class Sparing:
     def slot(self, flex: Flex, phase_start_s: float, earlier: Sequence[PastHold]) -> Slot | None:
         """Say when to interrupt the phase that began at `phase_start_s`, if at all."""
         slot = self.rule.slot(flex, phase_start_s, earlier)
-        if slot is None or slot.until_s is not None:
-            return slot
+        if slot is None:
+            return None
         natural_s = flex.other_s * min((slot.at_s - phase_start_s) / flex.phase_s, 1.0)
-        return Slot(slot.at_s, max(self.needed_s, slot.at_s + self.margin * natural_s))
+        until_s = max(self.needed_s, slot.at_s + self.margin * natural_s)
+        return Slot(slot.at_s, until_s if slot.until_s is None else min(until_s, slot.until_s))
 
 
 def _can_hold(flex: Flex, duration_s: float) -> bool:

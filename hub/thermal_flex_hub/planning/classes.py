@@ -23,6 +23,7 @@ SCALAR_SUMS = (
     "log_on",
     "log_on_squared",
     "log_off",
+    "log_off_squared",
     "on_spread",
     "off_spread",
     "margin",
@@ -62,8 +63,8 @@ def class_key(profile: Profile) -> str:
         max_pause_s=step_s * floor(longest_s / step_s),
         # The paper's rules stop dead at a run length, so that one is cut finest.
         on=round(8 * log2(profile.on_s)),
-        off=0 if draws else round(4 * log2(profile.off_s)),
-        margin=round(10 * profile.margin),
+        off=0 if draws else round(6 * log2(profile.off_s)),
+        margin=round(20 * profile.margin),
         min_run=round(2 * log2(1 + protections.min_run_s / 60)),
         min_rest=round(2 * log2(1 + protections.min_rest_s / 60)),
         reserve=round(2 * log2(1 + profile.reserve_s / 300)) if draws else 0,
@@ -74,7 +75,7 @@ def class_key(profile: Profile) -> str:
 
 def class_sums(profile: Profile) -> tuple[float, ...]:
     """Return what the appliance adds to its class's totals, in the order of `SUM_NAMES`."""
-    power_w, log_on = profile.power_w, log(profile.on_s)
+    power_w, log_on, log_off = profile.power_w, log(profile.on_s), log(profile.off_s)
     duty = profile.on_s / (profile.on_s + profile.off_s)
     hourly: tuple[float, ...] = (0.0,) * 24
     if profile.pattern is Pattern.DRAWS:
@@ -85,7 +86,8 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
         duty,
         log_on,
         log_on**2,
-        log(profile.off_s),
+        log_off,
+        log_off**2,
         profile.on_spread,
         profile.off_spread,
         profile.margin,

@@ -150,7 +150,7 @@ class Ledger:
     def cap_limit_w(self, minutes: int, cap_w: float) -> Floats:
         """The least effect in each minute that keeps all rebounds together under a cap."""
         against_w = self._sum(self._times(minutes), self._ask.direction, against_only=True)
-        least_w = np.minimum(-cap_w - against_w, 0.0)
+        least_w: Floats = np.minimum(-cap_w - against_w, 0.0)
         least_w[: int(self._ask.duration_s // MINUTE_S)] = -np.inf
         return least_w
 

@@ -178,7 +178,8 @@ class Fleet:
             for totals in self._cell_totals
         )
         on_s, off_s = np.exp(means["log_on"]), np.exp(means["log_off"])
-        variance = means["log_on_squared"] - means["log_on"] ** 2
+        variances = (means[f"{name}_squared"] - means[name] ** 2 for name in ("log_on", "log_off"))
+        between, other_between = (np.sqrt(np.where(v > 1e-8, v, 0.0)) for v in variances)
         pool = Pool(
             count=count,
             power_w=power_w,
@@ -186,7 +187,9 @@ class Fleet:
             draws=self._codes["draws"].astype(float),
             phase_s=on_s,
             other_s=off_s,
-            between=np.sqrt(np.where(variance > 1e-8, variance, 0.0)),
+            between=between,
+            other_between=other_between,
+            gain_between=np.hypot(between, other_between),
             phase_spread=means["on_spread"],
             other_spread=means["off_spread"],
             margin=np.maximum(means["margin"], 0.01),
@@ -206,6 +209,8 @@ class Fleet:
             pool,
             phase_s=pool.other_s,
             other_s=pool.phase_s,
+            between=pool.other_between,
+            other_between=pool.between,
             phase_spread=pool.other_spread,
             other_spread=pool.phase_spread,
             min_phase_s=pool.min_hold_s,

@@ -73,18 +73,25 @@ def formula_offer(pool: Pool, ask: Ask, scheme: Scheme, threshold_s: float | Non
     if watts.sum() < 1e-6:
         return nothing(scheme, ask)
     sample = _sample(pool, watts)
-    begin_s, position_s, *widths_s, width_s = _slices(sample, scheme, t)
+    begin_s, position_s, begin_width_s, position_width_s, width_s = _slices(sample, scheme, t)
+    slices = response.Slices(
+        begin_s=begin_s,
+        positions_s=[position_s],
+        begin_width_s=begin_width_s,
+        position_width_s=position_width_s,
+    )
     shares = width_s / sample.cycle_s[:, None]
 
-    def follow(classes: Pool, needed_s: float) -> tuple[response.Hold, Floats]:
-        chain = response.holds(classes, begin_s, [position_s], widths_s[0], widths_s[1], needed_s)
-        return chain[0], response.effects(classes, chain, ask.duration_s / 6, 6).mean(axis=-1)
+    def mean_effects(classes: Pool) -> Floats:
+        chain = response.holds(classes, slices)
+        means: Floats = response.effects(classes, chain, ask.duration_s / 4, 4).mean(axis=-1)
+        return means
 
-    hold, means = follow(sample, ask.duration_s)[0], follow(sample, np.inf)[1]
+    (hold,), means = response.holds(sample, slices, ask.duration_s), mean_effects(sample)
     zeros = np.zeros(len(sample))
     even = replace(sample, phase_spread=zeros, other_spread=zeros, lag_s=zeros)
     mean_w, even_w = (
-        sample.power_w @ (shares * m).sum(axis=1) for m in (means, follow(even, np.inf)[1])
+        sample.power_w @ (shares * m).sum(axis=1) for m in (means, mean_effects(even))
     )
     held = shares * hold.chance
     squares = shares * means**2 / np.maximum(hold.chance, 1e-9)
@@ -123,7 +130,12 @@ def _sample(pool: Pool, watts: Floats) -> Pool:
             picked = np.flatnonzero(watts[0])
             stands_for_w = watts.sum(axis=0)[picked]
     sample = pool.take(picked % len(pool)).scaled(stands_for_w / flat_w[picked] / len(_WITHIN))
-    return replace(sample, phase_s=phase_s[picked], between=np.zeros(len(picked)))
+    return replace(
+        sample,
+        phase_s=phase_s[picked],
+        between=np.zeros(len(picked)),
+        gain_between=sample.other_between,
+    )
 
 
 def _slices(pool: Pool, scheme: Scheme, t: float) -> tuple[Floats, ...]:

@@ -13,6 +13,7 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
 _TOTALS = ("count", "power_w", "power_squared")
+_BETWEEN = ("between", "other_between", "gain_between")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -28,6 +29,9 @@ class Pool:
     other_s: Floats
     between: Floats
     """How much `phase_s` differs among the class's appliances, as a share."""
+    other_between: Floats
+    """The same for the longest hold, which goes by `other_s` and the margin."""
+    gain_between: Floats
     phase_spread: Floats
     other_spread: Floats
     margin: Floats
@@ -83,8 +87,10 @@ class Pool:
         means = {f.name: weights @ getattr(self, f.name) for f in fields(self)}
         for name in ("phase_s", "other_s", "max_hold_s", "time_constant_s"):
             means[name] = np.exp(weights @ np.log(np.maximum(getattr(self, name), 1e-3)))
-        offsets = np.log(self.phase_s / means["phase_s"][labels])
-        means["between"] = np.sqrt(weights @ (self.between**2 + offsets**2))
+        phase = np.log(self.phase_s / means["phase_s"][labels])
+        other = np.log(self.margin * self.other_s / (means["margin"] * means["other_s"])[labels])
+        for name, offsets in zip(_BETWEEN, (phase, other, other - phase), strict=True):
+            means[name] = np.sqrt(weights @ (getattr(self, name) ** 2 + offsets**2))
         return type(self)(**means | totals)
 
 

@@ -13,11 +13,8 @@ import numpy as np
 
 from .pool import Floats, Pool
 
-# The tail of a normal distribution: its mass, mean and variance beyond each cut.
-_CUTS = np.linspace(-5.0, 5.0, 201)
-_TAIL = np.array([erfc(cut / sqrt(2)) / 2 for cut in _CUTS])
-_TAIL_MEAN = np.exp(-(_CUTS**2) / 2) / sqrt(2 * np.pi) / _TAIL
-_TAIL_VARIANCE = 1 + _CUTS * _TAIL_MEAN - _TAIL_MEAN**2
+_CUTS = np.linspace(-6.0, 8.0, 1401)
+_LOG_TAIL = np.log([erfc(cut / sqrt(2)) / 2 for cut in _CUTS])
 # What is left of a signal that wraps round the Fourier transform.
 _WRAP = 1e-4
 
@@ -43,102 +40,97 @@ class Hold:
     new_end: Blurred
 
 
-def holds(
-    pool: Pool,
-    begin_s: Floats,
-    positions_s: Sequence[Floats],
-    begin_width_s: Floats | float,
-    position_width_s: Floats | float,
-    needed_s: float,
-) -> list[Hold]:
-    """Follow schedules whose first hold begins at `begin_s`.
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Slices:
+    """Slices of each class and the schedule that each follows: by class, then by slice."""
 
-    Each hold begins at its position in the phase that the last one's release started; an infinite
-    position ends the schedule. A schedule stands for a slice of the class, across which the first
-    hold's start and position change by the two widths, each with its sign. After `needed_s` a
-    hold keeps the wider margin.
-    """
+    begin_s: Floats
+    """When the first hold begins."""
+    positions_s: Sequence[Floats]
+    """Where each hold begins in its phase, which the last release started; infinite for none."""
+    begin_width_s: Floats
+    """How the first hold's start changes from one side of the slice to the other."""
+    position_width_s: Floats
+    trim: float = 1.0
+    """The share of its allowance that the first hold uses."""
+
+
+def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Hold]:
+    """Follow slices through their holds. After `needed_s` a hold keeps the wider margin."""
     column = pool.take((slice(None), None))
-    phase_s, gain = column.phase_s, column.gain
-    spread = np.hypot(np.minimum(column.phase_spread, 0.5), column.between)
-    left_s, variance = phase_s - column.lag_s, (spread * phase_s) ** 2
-    chance, now_s = np.ones_like(begin_s), begin_s
-    found: list[Hold] = []
+    phase_s, now_s = column.phase_s, slices.begin_s
+    # What remains of the phase, in truth; a home sees it begin `lag_s` late.
+    left_s = phase_s + np.zeros_like(now_s)
+    variance = (np.hypot(np.minimum(column.phase_spread, 0.5), column.between) * left_s) ** 2
+    chance, held_s = np.ones_like(now_s), np.zeros_like(now_s)
     # How each quantity changes from one side of the slice to the other.
-    across_now, across_left = begin_width_s + 0 * begin_s, -position_width_s + 0 * begin_s
-    for position_s in positions_s:
+    across_now, across_left = slices.begin_width_s, -slices.position_width_s
+    found: list[Hold] = []
+    for position_s in slices.positions_s:
         wanted = np.isfinite(position_s)
         position_s = np.where(wanted, np.maximum(position_s, column.earliest_s), 0.0)
-        now_s = now_s + position_s if found else now_s
-        deviation = np.sqrt(variance + across_left**2 / 12 + 1e-6)
-        cut = (position_s - left_s) / deviation
-        chance = chance * wanted * np.interp(cut, _CUTS, _TAIL, right=0.0)
-        longer_s = deviation * np.interp(cut, _CUTS, _TAIL_MEAN)
-        variance = variance * np.interp(cut, _CUTS, _TAIL_VARIANCE)
-        left_s = np.maximum(left_s + longer_s - position_s, 0.0)
-        hold_s = np.minimum(gain * np.minimum(position_s, phase_s), column.max_hold_s)
-        chance = chance * (hold_s >= np.maximum(column.min_hold_s - 1e-3, 1e-3))
-        spare_s = gain * np.minimum(position_s, phase_s) * column.wide_margin / column.margin
-        needed = needed_s - now_s > spare_s
-        pinned = needed & (needed_s - now_s < hold_s)
-        spare_s = np.maximum(np.maximum(spare_s, needed_s - now_s), column.min_hold_s)
-        hold_s = np.minimum(hold_s, spare_s)
-        slowness = 1 + longer_s / phase_s
-        extra_s = slowness * _make_up_s(column, left_s / slowness, hold_s)
-        across_hold = gain * position_width_s * (hold_s < column.max_hold_s) * (not found)
-        across_hold *= np.where(needed, 1.0, column.wide_margin / column.margin)
+        now_s = now_s + column.lag_s + position_s if found else now_s
+        age_s, usual_s = position_s + column.lag_s, left_s
+        lasts, left_s, shrink = _beyond(usual_s, variance + across_left**2 / 12, age_s)
+        variance, left_s = variance * shrink, np.maximum(left_s - age_s, 1e-3)
+
+        full_s = column.gain * np.minimum(position_s, phase_s)
+        allowed_s = np.minimum(full_s, column.max_hold_s)
+        chance = chance * wanted * lasts * (allowed_s >= np.maximum(column.min_hold_s - 1e-3, 1e-3))
+        spared_s = full_s * column.wide_margin / column.margin
+        hold_s = np.minimum(allowed_s, full_s * (1.0 if found else slices.trim))
+        pinned = (spared_s < needed_s - now_s) & (needed_s - now_s < hold_s)
+        hold_s = np.minimum(hold_s, np.maximum(spared_s, needed_s - now_s))
+        fixed = (hold_s >= column.max_hold_s) | (hold_s < column.min_hold_s)
+        hold_s = np.maximum(hold_s, column.min_hold_s)
+        across_hold = slices.position_width_s * hold_s / (position_s + 1e-3) * ~fixed * (not found)
         across_hold = np.where(pinned, -across_now, across_hold)
-        across_extra = across_hold * phase_s / column.other_s
-        hold_variance = (hold_s * column.between) ** 2 * ~pinned
-        new_variance = variance * (1 + extra_s / phase_s) ** 2
-        new_variance = new_variance + (extra_s * np.minimum(column.other_spread, 0.5)) ** 2
-        old_blur = np.minimum(variance, left_s**2 / 6) + (across_now + across_left) ** 2 / 12
-        begin = Blurred(now_s, across_now**2 / 12)
-        old_end = Blurred(now_s + left_s, old_blur)
-        now_s, across_now = now_s + hold_s, across_now + across_hold
-        left_s, across_left, variance = left_s + extra_s, across_left + across_extra, new_variance
+
+        begin = Blurred(now_s, _unlike(column, held_s, 0.0) + across_now**2 / 12)
+        blur = variance + _unlike(column, held_s, phase_s) + (across_now + across_left) ** 2 / 12
+        old_end = Blurred(now_s + left_s, np.maximum(blur, 0.0))
+        # A phase that has lasted is likelier a slow one, which also makes up more slowly.
+        slowness = 1 + (left_s + age_s - usual_s) / phase_s
+        extra_s = slowness * _make_up_s(column, left_s / slowness, hold_s)
+        variance = variance * (1 + extra_s / phase_s) ** 2
+        variance = variance + (extra_s * np.minimum(column.other_spread, 0.5)) ** 2
+        now_s, left_s = now_s + hold_s, left_s + extra_s
+        held_s = np.where(pinned, 0.0, held_s + hold_s * ~fixed)
+        across_now = across_now + across_hold
+        across_left = across_left + across_hold * phase_s / column.other_s
+        release = Blurred(now_s, _unlike(column, held_s, 0.0) + across_now**2 / 12)
+        blur = variance + _unlike(column, held_s, phase_s) + (across_now + across_left) ** 2 / 12
+        new_end = Blurred(now_s + left_s, np.maximum(blur, 0.0))
         found.append(
-            Hold(
-                chance=chance,
-                begin=begin,
-                release=Blurred(now_s, hold_variance + across_now**2 / 12),
-                old_end=old_end,
-                new_end=Blurred(now_s + left_s, variance + (across_now + across_left) ** 2 / 12),
-            )
+            Hold(chance=chance, begin=begin, release=release, old_end=old_end, new_end=new_end)
         )
-        now_s, left_s = now_s + column.lag_s, left_s - column.lag_s
     return found
 
 
 def effects(
     pool: Pool, chain: Sequence[Hold], tick_s: float, ticks: int, shares: Floats | None = None
 ) -> Floats:
-    """The mean effect in each tick, by class and schedule, or by class if mixed in `shares`."""
+    """The mean effect in each tick, by class and slice, or by class if mixed in `shares`."""
 
-    def between(chance: Floats, first: Blurred, last: Blurred) -> Floats:
-        covered = steps(first, tick_s, ticks) - steps(last, tick_s, ticks)
+    def weigh(chance: Floats, covered: Floats) -> Floats:
         if shares is None:
-            return chance[..., None] * covered
-        mixed: Floats = (chance * shares)[:, None, :] @ covered
-        return mixed
+            return chance[..., None].astype(np.float32) * covered
+        return (chance * shares)[:, None, :] @ covered
 
-    held = np.sum([between(h.chance, h.begin, h.release) for h in chain], axis=0)
-    moved = np.sum([between(h.chance, h.old_end, h.new_end) for h in chain], axis=0)
-    effect: Floats = held - moved + renew(pool, moved, tick_s, ends=True)
+    held = moved = np.zeros((len(pool), 1, ticks), dtype=np.float32)
+    for hold in chain:
+        begun, released = steps(hold.begin, tick_s, ticks), steps(hold.release, tick_s, ticks)
+        ended = _skewed_steps(hold.old_end, hold.begin, tick_s, ticks)
+        held = held + weigh(hold.chance, begun - released)
+        moved = moved + weigh(hold.chance, ended - steps(hold.new_end, tick_s, ticks))
+    effect = held - moved + renew(pool, moved, tick_s, ends=True)
     return effect if shares is None else effect[:, 0]
-
-
-def total_effects(
-    pool: Pool, chain: Sequence[Hold], tick_s: float, ticks: int, weights: Floats
-) -> Floats:
-    """The mean effect in each tick by schedule, summed over the classes with their weights."""
-    return np.tensordot(weights, effects(pool, chain, tick_s, ticks), 1)
 
 
 def if_before(hold: Hold, time_s: float) -> Hold:
     """The hold, as far as it begins before a time."""
     cut = (hold.begin.at_s - time_s) / np.sqrt(hold.begin.variance + 1e-6)
-    return replace(hold, chance=hold.chance * np.interp(cut, _CUTS, _TAIL, right=0.0))
+    return replace(hold, chance=hold.chance * np.exp(_log_tail(cut)))
 
 
 def steps(instant: Blurred, tick_s: float, ticks: int) -> Floats:
@@ -164,7 +156,7 @@ def renew(pool: Pool, signal: Floats, tick_s: float, *, ends: bool) -> Floats:
         np.fft.rfft(damping * _lengths(mean_s, spread, tick_s, ticks), size)
         for mean_s, spread in (
             (pool.phase_s, np.hypot(pool.phase_spread, pool.between)),
-            (pool.other_s, np.hypot(pool.other_spread, pool.between)),
+            (pool.other_s, np.hypot(pool.other_spread, pool.other_between)),
         )
     )
     kernel = other * (1 - phase if ends else 1) / (1 - other * phase)
@@ -183,6 +175,44 @@ def timing_variance(pool: Pool, duration_s: float) -> Floats:
     stored_s = pool.phase_s * (1 - duty)
     variance: Floats = np.minimum(2 * duty * (1 - duty) * drift, stored_s**2 / 6) / duration_s**2
     return np.minimum(variance, 0.05)
+
+
+def _log_tail(cut: Floats) -> Floats:
+    """The logarithm of a normal distribution's mass beyond each cut."""
+    tail: Floats = np.interp(cut, _CUTS, _LOG_TAIL)
+    return tail
+
+
+def _beyond(mean_s: Floats, variance: Floats, age_s: Floats) -> tuple[Floats, Floats, Floats]:
+    """For a log-normal length: its chance to pass an age, then its mean and variance's shrinkage."""
+    square = np.log1p(variance / mean_s**2) + 1e-7
+    sigma = np.sqrt(square)
+    cut = np.clip((np.log(np.maximum(age_s, 1e-3) / mean_s) + square / 2) / sigma, -5.0, 6.0)
+    tail, first, second = (_log_tail(cut - power * sigma) for power in range(3))
+    shrink = np.exp(2 * (first - tail)) * np.expm1(square + second + tail - 2 * first)
+    return np.exp(tail), mean_s * np.exp(first - tail), np.clip(shrink / np.expm1(square), 0.0, 2.0)
+
+
+def _skewed_steps(instant: Blurred, after: Blurred, tick_s: float, ticks: int) -> Floats:
+    """`steps` for an instant that cannot come before another, and so leans away from it."""
+    mean_s, shared = instant.at_s - after.at_s, np.minimum(after.variance, instant.variance)
+    own = instant.variance - shared
+    lean_s = 0.52 * np.minimum(own, mean_s**2) / mean_s
+    rest = own - 7 / 3 * lean_s**2
+    near = np.minimum(rest, (mean_s - lean_s) ** 2 / 6)
+    far = np.minimum((rest - 0.7 * near) / 0.3, (mean_s + 7 / 3 * lean_s) ** 2 / 6)
+    early = steps(Blurred(instant.at_s - lean_s, near + shared), tick_s, ticks)
+    late = steps(Blurred(instant.at_s + 7 / 3 * lean_s, far + shared), tick_s, ticks)
+    return 0.7 * early + 0.3 * late
+
+
+def _unlike(pool: Pool, held_s: Floats, phase_s: Floats | float) -> Floats:
+    """The variance that a class's differences add to an instant after `held_s` of holds.
+
+    An appliance with longer phases earns shorter holds, so for a phase's end the two partly cancel.
+    """
+    together = pool.other_between**2 - pool.between**2 - pool.gain_between**2
+    return (held_s * pool.gain_between) ** 2 + held_s * phase_s * together
 
 
 def _lengths(mean_s: Floats, spread: Floats, tick_s: float, ticks: int) -> Floats:

@@ -188,6 +188,8 @@ class Sizing:
 
     def _most(self, cap_w: float | None) -> float:
         """The largest draft that keeps the cap and spoils no promise."""
+        if not self.offer.level_w.any():
+            return 0.0
         effect_w = self._yield * self.offer.effect_w
         least_w, most_w = self.setting.ledger.limits_w(len(effect_w))
         # Once recovered, an event is no longer anyone's concern, but a cap still is.

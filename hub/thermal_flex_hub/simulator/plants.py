@@ -16,7 +16,7 @@ UNIT_SPREAD = 0.15
 CYCLE_SPREAD = 0.12
 METER_DELAY_S = (2.0, 20.0)
 CURVATURE = (0.08, 0.28)
-"""A rest as a share of the time constant: from a narrow band in a freezer to a fridge's wide one."""
+"""A rest as a share of the time constant: from a freezer's narrow band to a fridge's wide one."""
 DOORS_PER_HOUR = 1.0
 DOOR_SHARE = (0.02, 0.10)
 """How much of the band one opening costs."""

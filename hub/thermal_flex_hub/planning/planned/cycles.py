@@ -20,6 +20,8 @@ from .parts import Columns, Forecast, Grid, thousandths
 
 # Errors of the model move instants, so they cost in proportion to the load that is held at all.
 _STIRRED = 0.25
+# How far a first hold in a long event goes from the usual margin towards the wide one.
+_TRIM = 0.35
 
 
 class Cycles:
@@ -43,6 +45,7 @@ class Cycles:
         # The watts, and the appliances, that begin a phase within one row.
         self._row_w = members.power_w * self._step_s / members.cycle_s
         self._row_count = members.count * self._step_s / members.cycle_s
+        self._trim = _trim(members, grid.duration_s)
         self._list_schedules(positions)
         self._shape_schedules()
 
@@ -87,6 +90,7 @@ class Cycles:
             centre=self._centre,
             origin_s=round(float(self._starts_s[0]), 4),
             step_s=round(self._step_s, 4),
+            trim=self._trim,
             rows=tuple(cells[: used[-1] + 1]) if len(used) else (),
         )
         if not (kept := chances > 0).any():
@@ -117,8 +121,8 @@ class Cycles:
         starts_s = np.where(only < 0, 0.0, self._starts_s[only])
         chain = self._follow(self._schedules, starts_s, origin_s=starts_s)
         width = self._stride * self._past + grid.ticks
-        self._effect_w = response.total_effects(
-            self.members, chain, grid.tick_s, width, self._row_w
+        self._effect_w = np.tensordot(
+            self._row_w, response.effects(self.members, chain, grid.tick_s, width), 1
         )
         self._holds = self._row_count @ np.sum([hold.chance for hold in chain], axis=0)
         weights = self._row_w / self._row_w.sum()
@@ -149,9 +153,16 @@ class Cycles:
             np.where(schedules[:, 2] > index, schedules[:, 1], np.inf) + 0 * first_s
             for index in range(1, int(schedules[:, 2].max()))
         ]
-        widths = (step_s - overdue_s, -overdue_s)
-        needed_s = -np.inf if self._grid.limits_rebound else needed_s
-        return response.holds(self.members, begin_s, [position_s, *later], *widths, needed_s)
+        slices = response.Slices(
+            begin_s=begin_s,
+            positions_s=[position_s, *later],
+            begin_width_s=step_s - overdue_s,
+            position_width_s=-overdue_s,
+            trim=self._trim,
+        )
+        return response.holds(
+            self.members, slices, -np.inf if self._grid.limits_rebound else needed_s
+        )
 
     def _later_starts(self, first: response.Hold) -> Floats:
         """By class, schedule and row: the usual starts that a first hold does away with."""
@@ -173,10 +184,15 @@ class Cycles:
         shares *= (self._step_s / members.cycle_s)[:, None]
         chain = self._follow(self._schedules[schedules], starts_s)
         means = response.effects(members, chain, grid.tick_s, grid.event_ticks).mean(axis=-1)
+        effect_w = members.power_w @ response.effects(members, chain, MINUTE_S, minutes, shares)
         squares = shares * means**2 / np.maximum(chain[0].chance, 0.05)
         if not grid.limits_rebound:
             chain = self._follow(self._schedules[schedules], starts_s, needed_s=grid.duration_s)
             chain = [response.if_before(hold, grid.duration_s) for hold in chain]
+            # What happens at the end changes nothing before it.
+            after = slice(int(grid.duration_s // MINUTE_S), None)
+            ended = response.effects(members, chain, MINUTE_S, minutes, shares)
+            effect_w[after] = members.power_w @ ended[:, after]
         held = shares * chain[0].chance
         squares += held * response.timing_variance(members, grid.duration_s)[:, None]
         counts = np.array([shares * hold.chance for hold in chain])
@@ -184,7 +200,7 @@ class Cycles:
         begins_s = np.array([hold.begin.at_s + 3 * np.sqrt(hold.begin.variance) for hold in chain])
         mean_w = float(members.power_w @ (shares * means).sum(axis=1))
         return Forecast(
-            effect_w=members.power_w @ response.effects(members, chain, MINUTE_S, minutes, shares),
+            effect_w=effect_w,
             mean_w=mean_w,
             mean_square=float(members.power_squared @ squares.sum(axis=1)),
             square_mean=float(members.power_squared @ (shares * means).sum(axis=1) ** 2),
@@ -196,8 +212,19 @@ class Cycles:
         )
 
 
+def _trim(members: Pool, duration_s: float) -> float:
+    """The share of its allowance that a first hold uses.
+
+    The longer the event, the more holds run their whole length within it, and each is a chance for
+    an uneven cycle to pass the limit. A later hold is safer: it adds the first one's unused margin.
+    """
+    exposure = np.minimum(duration_s / members.other_s, 1.0) ** 2
+    caution = _TRIM * exposure * (1 - members.wide_margin / members.margin)
+    return round(1 - float(np.average(caution, weights=members.count)), 2)
+
+
 def _shift(values: Floats, offsets: Ints, width: int) -> Floats:
     """Move each line right by its offset, into a window of `width`."""
     index = np.arange(width) - offsets[:, None]
     inside = (index >= 0) & (index < values.shape[1])
-    return np.take_along_axis(values, index * inside, axis=1) * inside
+    return np.where(inside, np.take_along_axis(values, index * inside, axis=1), 0.0)

@@ -75,7 +75,8 @@ def resample(means: Floats, edges_s: Floats, new_edges_s: Floats) -> Floats:
     """Turn means between one set of edges into means between another; beyond the last is 0."""
     lower = np.maximum(edges_s[:-1, None], new_edges_s[:-1])
     upper = np.minimum(edges_s[1:, None], new_edges_s[1:])
-    return means @ (np.maximum(upper - lower, 0.0) / np.diff(new_edges_s))
+    weights: Floats = np.maximum(upper - lower, 0.0) / np.diff(new_edges_s)
+    return means @ weights
 
 
 def thousandths(chances: Floats) -> Ints:

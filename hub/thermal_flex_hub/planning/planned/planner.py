@@ -22,11 +22,11 @@ from .tanks import Tanks
 MAX_PLAN_BYTES = 21_000
 """As JSON. Encoded, signed and with the most exclusions, a broadcast then stays within 32 KB."""
 
-_GROUPS = 16
-_MEMBERS = 4
-_POSITIONS = 8
+_GROUPS = 30
+_MEMBERS = 3
+_POSITIONS = 18
 # All tables together, and each at most.
-_ROWS = 640
+_ROWS = 1150
 _ROWS_EACH = 240
 _EVENT_TICKS = (12, 90)
 _MAX_TICKS = 480
@@ -39,6 +39,8 @@ _CHOICE = 4.0
 _FAIRNESS_HALF_LIFE_S = 2 * DAY_S
 # Limits are met with a little to spare, since rounding the table moves its effect.
 _SPARE = 0.985
+# At the maximum, real fleets may vary this much from low to high: less than their own noise.
+_LEEWAY = 0.08
 
 
 class Planner:
@@ -133,6 +135,7 @@ class _Problem:
             most_w=_SPARE * self._most_w[minute] / share,
             pause_prices=price * min(mean_w, 3 * least_w) * self._fairness(),
             level_w=level_w / share,
+            leeway=0.0 if setting.conditions.ideal or np.isfinite(level_w) else _LEEWAY,
         )
         tables: list[Table] = []
         tanks: Row = ()

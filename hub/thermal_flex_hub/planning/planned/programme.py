@@ -17,7 +17,9 @@ _MAX_ROUNDS = 40
 # It stops when a round's new schedules could add no more than this share.
 _GAP = 0.004
 # What a watt above the flat level costs, against 1 for a watt of the level itself.
-_OVERSHOOT = 12.0
+_OVERSHOOT = 3.0
+# As a share of the load.
+_MOST_LEEWAY = 0.015
 _PRIMAL_SIMPLEX = 4
 
 
@@ -30,7 +32,7 @@ class Programme:
         self._blocks, self._sizes = blocks, np.diff(blocks, append=grid.ticks)
         self._flat = int(np.searchsorted(blocks, grid.event_ticks))
         self._first_rows = len(blocks) + np.cumsum([0, *(source.rows for source in sources)])
-        self._highs = highs = highspy.Highs()
+        self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in (
             ("output_flag", False),
             ("presolve", "off"),
@@ -42,10 +44,10 @@ class Programme:
             highs.setOptionValue(name, value)
         rows = int(self._first_rows[-1])
         highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, [], [], [])
-        # The first column is the level, and the next ones are each interval's overshoot.
-        self._add(
-            -np.vstack((np.ones(self._flat), np.eye(self._flat))), np.zeros(self._flat + 1), 0
-        )
+        # The first column is the level. Then come each interval's leeway, and its overshoot.
+        self._fixed = 1 + 2 * self._flat
+        eye = np.eye(self._flat)
+        self._add(-np.vstack((np.ones(self._flat), eye, eye)), np.zeros(self._fixed), 0)
         self._owners = np.zeros(0, dtype=np.intp)
         self._keys = np.zeros(0, dtype=np.intp)
         self._pauses = np.zeros(0)
@@ -58,12 +60,13 @@ class Programme:
         most_w: Floats,
         pause_prices: Floats,
         level_w: float = np.inf,
+        leeway: float = 0.0,
     ) -> list[tuple[Ints, Floats]]:
         """Reach the highest level up to `level_w`, less the price of each source's pauses.
 
         During the event the effect is the level plus `extra_w`; after it, it keeps within the two
-        limits. All three go by the tick. Prices are in watts of the level. Return each source's
-        schedules and their shares.
+        limits. All three go by the tick. Prices are in watts of the level. The effect may rise
+        above the level by a share `leeway`. Return each source's schedules and their shares.
         """
         highs, flat, unit_w = self._highs, self._flat, self._unit_w
         lower = np.maximum.reduceat(least_w, self._blocks) / unit_w
@@ -74,17 +77,28 @@ class Programme:
             highs.changeRowBounds(row, *bounds)
         highs.changeColBounds(0, -np.inf, level_w / unit_w)
         prices = pause_prices / unit_w
-        overshoot = _OVERSHOOT * self._sizes[:flat] / self._sizes[:flat].sum()
-        costs = np.concatenate(([-1.0], overshoot, prices[self._owners] * self._pauses))
+        spans = self._sizes[:flat] / self._sizes[:flat].sum()
+        costs = np.concatenate(
+            ([-1.0], -spans, _OVERSHOOT * spans, prices[self._owners] * self._pauses)
+        )
         highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
+        self._allow(0.0)
         self._run()
         for _ in range(_MAX_ROUNDS):
+            level = highs.getSolution().col_value[0]
             if not self._grow(prices, capped=np.isfinite(level_w)):
                 break
+            self._allow(min(leeway * max(level, 0.0), _MOST_LEEWAY))
             self._run()
-        shares = np.array(highs.getSolution().col_value[flat + 1 :])
+        shares = np.array(highs.getSolution().col_value[self._fixed :])
         mine = [(shares > 1e-6) & (self._owners == i) for i in range(len(self._sources))]
         return [(self._keys[used], shares[used]) for used in mine]
+
+    def _allow(self, leeway: float) -> None:
+        flat = self._flat
+        self._highs.changeColsBounds(
+            flat, np.arange(1, flat + 1), np.zeros(flat), np.full(flat, leeway)
+        )
 
     def _run(self) -> None:
         highs = self._highs
@@ -110,7 +124,7 @@ class Programme:
         # Once the level is given, what is left to improve is the cost of the pauses.
         if gain <= (5 * _GAP * abs(objective + level) if capped else _GAP * abs(objective)) + 1e-7:
             return False
-        self._prune(np.array(solution.col_dual[self._flat + 1 :]))
+        self._prune(np.array(solution.col_dual[self._fixed :]))
         for index, (new, _) in enumerate(found):
             effect = np.add.reduceat(new.effect_w, self._blocks, axis=1) / self._sizes
             lines = np.hstack((effect / self._unit_w, new.usage))
@@ -124,7 +138,7 @@ class Programme:
         """Drop the idle schedules that are furthest from being used: each slows every pivot."""
         idle = np.flatnonzero(reduced_costs > 1e-7)
         spare = np.sort(idle[np.argsort(reduced_costs[idle])[self._first_rows[-1] // 2 :]])
-        self._highs.deleteCols(len(spare), spare + self._flat + 1)
+        self._highs.deleteCols(len(spare), spare + self._fixed)
         self._owners, self._keys = np.delete(self._owners, spare), np.delete(self._keys, spare)
         self._pauses = np.delete(self._pauses, spare)
 
@@ -133,11 +147,11 @@ class Programme:
         count, (which, rows) = len(lines), np.nonzero(np.abs(lines) > 1e-7)
         self._highs.addCols(
             count,
-            costs,
+            costs.astype(np.float64),
             np.zeros(count),
             np.full(count, np.inf),
             len(rows),
             np.searchsorted(which, np.arange(count)),
             rows + row_offset * (rows >= len(self._blocks)),
-            lines[which, rows],
+            lines[which, rows].astype(np.float64),
         )

@@ -239,7 +239,7 @@ class Home:
             seen = appliance.driver.seen
             self.reports.note_start(appliance.id, seen.running, seen.since and seen.since + ahead_s)
             self.reports.note_holds(appliance.id, appliance.driver.log.records, ahead_s)
-        if self.reports.finish_due():
+        if self.reports.advance():
             self.link.wake()
         if self._announcing:
             self.agenda.announce(self._is_taking_part)

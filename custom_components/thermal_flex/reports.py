@@ -16,7 +16,6 @@ from .safety import HoldRecord
 KNOWN_S = 45.0
 MAX_HOLDS = 16
 MAX_UNSENT = 200
-SAVE_EVERY_S = 60.0
 
 
 def reports_store(hass: HomeAssistant, entry_id: str) -> Store[dict[str, Any]]:
@@ -84,7 +83,6 @@ class Reports:
         self._store = reports_store(hass, entry_id)
         self._now = hub_now
         self._draws: dict[str, tuple[float, float | None]] = {}
-        self._save_pending = False
         self.recordings: dict[str, dict[str, Recording]] = {}
         self.unsent: dict[str, dict[str, Any]] = {}
 
@@ -109,7 +107,7 @@ class Reports:
             recordings[appliance_id] = Recording(
                 start=event.start, minutes=Report.minutes(event), metered=metered
             )
-            self._save_soon(0)
+            self._save_soon()
 
     def revise(self, event: Broadcast) -> None:
         """Follow a new revision. An event that was called off in time needs no report."""
@@ -121,7 +119,7 @@ class Reports:
             if recording.start != event.start:
                 recording.start, recording.begun = event.start, False
                 recording.joules, recording.known_s = [], []
-        self._save_soon(0)
+        self._save_soon()
 
     @callback
     def meter(self, appliance_id: str, watts: float | None) -> None:
@@ -139,7 +137,7 @@ class Reports:
                 if (now - MINUTE_S if since is None else since) <= recording.start:
                     recording.running = running
                     recording.phase_start_s = since and round(since - recording.start, 1)
-                self._save_soon(0)
+                self._save_soon()
 
     def note_holds(self, appliance_id: str, holds: Iterable[HoldRecord], ahead_s: float) -> None:
         """Copy an appliance's holds, which are on a clock `ahead_s` behind the hub's."""
@@ -154,10 +152,12 @@ class Reports:
                     times = (round(start_s, 1), round(min(end_s, window_s), 1))
                     recording.holds[f"{hold.start:.3f}"] = [*times, reason]
 
-    def finish_due(self) -> bool:
-        """Queue the reports whose events are over, and say whether there were any."""
+    def advance(self) -> bool:
+        """Save the minutes so far, queue the reports that are whole, and say if there were any."""
         now, before = self._now(), len(self.recordings)
         for event_id, recordings in list(self.recordings.items()):
+            if any(now >= recording.start for recording in recordings.values()):
+                self._save_soon()
             if all(now >= recording.end for recording in recordings.values()):
                 for appliance_id in recordings:
                     self._catch_up(appliance_id)
@@ -165,18 +165,19 @@ class Reports:
                 self.unsent[event_id] = Report(event_id=event_id, appliances=appliances).to_wire()
                 self.unsent = dict(list(self.unsent.items())[-MAX_UNSENT:])
                 del self.recordings[event_id]
-                self._save_soon(0)
         return len(self.recordings) < before
 
     def next_due(self) -> float | None:
-        """Say when the next report can be finished."""
-        ends = (r.end for recordings in self.recordings.values() for r in recordings.values())
+        """Say when to advance: at the end of each minute that is being recorded."""
+        now = self._now()
+        starts = {r.start for recordings in self.recordings.values() for r in recordings.values()}
+        ends = (start + MINUTE_S * max(1, (now - start) // MINUTE_S + 1) for start in starts)
         return min(ends, default=None)
 
     def delivered(self, event_id: str) -> None:
         """Drop a report that the hub has, or will never take."""
         self.unsent.pop(event_id, None)
-        self._save_soon(0)
+        self._save_soon()
 
     def _recordings_of(self, appliance_id: str) -> list[Recording]:
         return [each[appliance_id] for each in self.recordings.values() if appliance_id in each]
@@ -188,19 +189,13 @@ class Reports:
         for recording in self._recordings_of(appliance_id):
             if watts is not None and now > recording.start:
                 recording.add(since, now, watts)
-                self._save_soon(SAVE_EVERY_S)
 
-    def _save_soon(self, delay_s: float) -> None:
-        # Asking again would put the write off again.
-        if not self._save_pending or not delay_s:
-            self._save_pending = True
-            self._store.async_delay_save(self._to_data, delay_s)
+    def _save_soon(self) -> None:
+        self._store.async_delay_save(self._to_data)
 
     def _to_data(self) -> dict[str, Any]:
-        self._save_pending = True
         for appliance_id in list(self._draws):
             self._catch_up(appliance_id)
-        self._save_pending = False
         return {
             "unsent": dict(self.unsent),
             "recordings": {

@@ -32,7 +32,8 @@ def resolve(hass: HomeAssistant, ref: str) -> str | None:
 
 def is_known(state: State | None) -> bool:
     """Say whether a state says anything about its device."""
-    return state is not None and state.state not in (STATE_UNAVAILABLE, STATE_UNKNOWN)
+    # The recorder writes an empty state when an entity is removed.
+    return state is not None and state.state not in (STATE_UNAVAILABLE, STATE_UNKNOWN, "")
 
 
 class Tracked:
@@ -51,6 +52,8 @@ class Tracked:
         self._on_repeat = on_repeat
         self._listeners: list[CALLBACK_TYPE] = []
         self.entity_id = resolve(hass, ref)
+        self.is_sticky: Callable[[], bool] = lambda: False
+        """While true, the last entity id stands in for a registry entry that has gone."""
 
     @property
     def state(self) -> State | None:
@@ -62,7 +65,7 @@ class Tracked:
         """Begin to listen, or listen again under a new entity id."""
         self.stop()
         hass = self._hass
-        self.entity_id = resolve(hass, self._ref)
+        self.entity_id = self._resolve()
         self._listeners = [
             hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, self._registered)
         ]
@@ -81,10 +84,18 @@ class Tracked:
             self._listeners.pop()()
 
     @callback
-    def _registered(self, event: Event[er.EventEntityRegistryUpdatedData]) -> None:
-        if self._listeners and resolve(self._hass, self._ref) != self.entity_id:
+    def refresh(self) -> None:
+        """Look the entity up again."""
+        if self._listeners and self._resolve() != self.entity_id:
             self.start()
             self._on_state(self.state)
+
+    def _resolve(self) -> str | None:
+        return resolve(self._hass, self._ref) or (self.entity_id if self.is_sticky() else None)
+
+    @callback
+    def _registered(self, event: Event[er.EventEntityRegistryUpdatedData]) -> None:
+        self.refresh()
 
     @callback
     def _changed(self, event: Event[EventStateChangedData]) -> None:

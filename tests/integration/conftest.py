@@ -31,6 +31,8 @@ def expected_log():
 @pytest.fixture
 def quiet_log(caplog, expected_log):
     """Fail a test that makes Home Assistant or the integration log what it did not expect."""
+    caplog.set_level(logging.WARNING, "sqlalchemy.engine")
+    caplog.set_level(logging.INFO)
     yield
     unexpected = [
         record.getMessage()

@@ -30,7 +30,7 @@ async def test_a_plugs_own_sensors_are_suggested_but_not_its_electronics_tempera
         entry = er.async_get(hass).async_get_or_create(
             domain, "maker", name, device_id=device.id, entity_category=category
         )
-        attributes = {"device_class": device_class, "friendly_name": "Garage freezer"}
+        attributes = {"device_class": device_class, "friendly_name": "Garage freezer plug"}
         hass.states.async_set(entry.entity_id, "on", attributes)
     ids = {
         e.unique_id: e.entity_id for e in er.async_entries_for_device(er.async_get(hass), device.id)

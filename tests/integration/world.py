@@ -13,6 +13,7 @@ from homeassistant.components import webhook
 from homeassistant.config_entries import ConfigEntryState, ConfigSubentry
 from homeassistant.core import callback
 from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers import event as event_helper
 from homeassistant.helpers import issue_registry as ir
 from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
@@ -63,6 +64,9 @@ class VirtualTime:
         monkeypatch.setattr(time, "time", lambda: wall + passed() + self.wall_jump_s)
         monkeypatch.setattr(dt_util, "now", now)
         monkeypatch.setattr(dt_util, "utcnow", lambda: now(UTC))
+        monkeypatch.setattr("homeassistant.helpers.entity.timer", time.time)
+        monkeypatch.setattr(event_helper, "time_tracker_utcnow", dt_util.utcnow)
+        monkeypatch.setattr(event_helper, "time_tracker_timestamp", time.time)
 
 
 @dataclass
@@ -293,12 +297,13 @@ class World:
             for rig in self.rigs:
                 rig.report()
             while True:
-                await hass.async_block_till_done()
+                # Not block_till_done: a device's hanging call is a task that it would wait for.
                 await asyncio.sleep(0)
-                loading = [t for t in hass._background_tasks if _is_learning(t) and not t.done()]
-                if loading:
-                    await asyncio.wait(loading)
-                elif not hass.loop._ready and not hass._tasks:
+                if jobs := [
+                    job for job in hass._tasks | hass._background_tasks if _needs_thread(job)
+                ]:
+                    await asyncio.wait(jobs)
+                elif not hass.loop._ready:
                     break
 
     async def run(self, seconds, until=None):
@@ -328,7 +333,7 @@ class World:
         hass, task = self.hass, asyncio.ensure_future(awaitable)
         while not task.done():
             await hass.loop.run_in_executor(None, time.sleep, 0.002)
-            in_thread = any(type(job) is not asyncio.Task for job in hass._tasks | hass._background_tasks)
+            in_thread = any(map(_needs_thread, hass._tasks | hass._background_tasks))
             if not (task.done() or hass.loop._ready or in_thread):
                 self._pass(0.5)
         await self.settle()
@@ -357,7 +362,8 @@ class World:
     @callback
     def halt(self):
         if KEEPER in self.hass.data:
-            self.hass.data[KEEPER]._stop(None)
+            for driver in self.hass.data[KEEPER].drivers.values():
+                driver.halt()
 
     async def close(self):
         self.halt()
@@ -367,8 +373,9 @@ class World:
             self.hass.data[KEEPER].drivers.clear()
 
 
-def _is_learning(task):
-    return isinstance(task, asyncio.Task) and task.get_name() == "thermal_flex learning"
+def _needs_thread(job):
+    is_learning = type(job) is asyncio.Task and job.get_name() == "thermal_flex learning"
+    return (is_learning or type(job) is not asyncio.Task) and not job.done()
 
 
 def past(plant, now, position_s, cycles=12):

@@ -94,6 +94,8 @@ class Actuator(ABC):
         self.entity = Tracked(hass, ref, self._state_changed)
         self.kind = Kind.COOLING
         self.undo: Undo | None = None
+        # A crash or a new pairing can bring the device back under a new registry id.
+        self.entity.is_sticky = lambda: self.undo is not None
         self._clock = get_clock(hass)
         self._on_change = on_change
         self._contexts: deque[str] = deque(maxlen=32)
@@ -152,6 +154,7 @@ class Actuator(ABC):
             undo.lingers_until = now + hidden_s
         else:
             self.undo = None
+        self.entity.refresh()
 
     def has_resurfaced(self, now: float) -> bool:
         """Say whether a lingering change has turned up, and if so, own it again."""

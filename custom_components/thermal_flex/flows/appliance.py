@@ -62,7 +62,12 @@ class ApplianceFlow(ConfigSubentryFlow):
                 self._control = state
                 return await self.async_step_sensors()
         schema = self.add_suggested_values_to_schema(entities.CONTROL_SCHEMA, user_input or current)
-        return self.async_show_form(step_id=step_id, data_schema=schema, errors=errors)
+        return self.async_show_form(
+            step_id=step_id,
+            data_schema=schema,
+            errors=errors,
+            description_placeholders={"hub": self._get_entry().title},
+        )
 
     async def async_step_sensors(
         self, user_input: dict[str, Any] | None = None
@@ -127,7 +132,12 @@ class ApplianceFlow(ConfigSubentryFlow):
     def _finish(self) -> SubentryFlowResult:
         data, control = self._config.to_data(), self._config.wiring.control
         if self.source != SOURCE_RECONFIGURE:
-            return self.async_create_entry(title=self._name, data=data, unique_id=control)
+            return self.async_create_entry(
+                title=self._name,
+                data=data,
+                unique_id=control,
+                description_placeholders={"name": self._name},
+            )
         subentry = self._get_reconfigure_subentry()
         return self.async_update_and_abort(
             self._get_entry(), subentry, title=self._name, data=data, unique_id=control

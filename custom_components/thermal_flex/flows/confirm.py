@@ -124,6 +124,8 @@ def describe(hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict) -> 
         risks = [text(hass, "common.risk_thermostat", shift=shift, low=low, high=high)]
     if wiring.traits.category in (Category.FRIDGE, Category.FREEZER):
         risks.append(text(hass, "common.risk_medicines"))
+    if wiring.traits.category is Category.WATER_HEATER:
+        risks.append(text(hass, "common.risk_bacteria"))
     return {
         "status": text(hass, f"entity.sensor.status.state.{verdict.status}"),
         "verdict": text(hass, f"common.verdict_{verdict.reason}"),

@@ -1,5 +1,6 @@
 """Choosing an appliance's entities: what to suggest, and what to refuse."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,6 +45,8 @@ SENSORS = (CONF_POWER, CONF_TEMPERATURE, CONF_RUNNING)
 
 # No tank's thermostat stops below this, and no fridge's goes above it.
 _COLD_MAX_C = 25.0
+_PLUG_SUFFIX = re.compile(r"\s+(smart\s+)?(plug|socket|outlet|switch|relay|thermostat)$", re.I)
+_ELECTRONICS = re.compile(r"device|internal|chip|cpu|esp\d", re.I)
 _NAMES = {
     "freezer": ApplianceType.FREEZER,
     "fridge": ApplianceType.FRIDGE,
@@ -147,7 +150,7 @@ def build_wiring(hass: HomeAssistant, control: State, chosen: Mapping[str, Any])
 
 def suggest(hass: HomeAssistant, control: State) -> dict[str, Any]:
     """Guess the name and the type, and find the sensors on the same device."""
-    found: dict[str, Any] = {CONF_NAME: control.name}
+    found: dict[str, Any] = {CONF_NAME: _PLUG_SUFFIX.sub("", control.name)}
     if (guess := _guess_type(hass, control)) is not None:
         found[CONF_TYPE] = guess.value
     registry = er.async_get(hass)
@@ -164,13 +167,17 @@ def suggest(hass: HomeAssistant, control: State) -> dict[str, Any]:
             if sibling.domain == domain
             and (state := hass.states.get(sibling.entity_id))
             and state.attributes.get(ATTR_DEVICE_CLASS) == device_class
-            # A plug's diagnostic temperature is that of its own electronics.
-            and not (key == CONF_TEMPERATURE and sibling.entity_category)
+            and not (key == CONF_TEMPERATURE and _measures_electronics(sibling))
         ]
         # On a power strip, a guess could watch one socket and pause another.
         if len(matches) == 1:
             found[key] = matches[0]
     return found
+
+
+def _measures_electronics(sensor: er.RegistryEntry) -> bool:
+    """Many plugs report the temperature of their own circuit board."""
+    return bool(sensor.entity_category or _ELECTRONICS.search(sensor.original_name or ""))
 
 
 def _max_c(hass: HomeAssistant, control: State) -> float | None:

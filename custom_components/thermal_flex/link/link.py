@@ -27,6 +27,7 @@ MIN_INTERVAL_S = 1.0
 MAX_INTERVAL_S = 3600.0
 # Changes that come together are sent together.
 SETTLE_S = 0.2
+THROTTLED_S = 15.0
 RETRY_WEBHOOK_S = 3600.0
 KEY_LOOKUP_EVERY_S = 60.0
 CLOCK_TOLERANCE_S = 0.25
@@ -65,6 +66,7 @@ class Link:
         self._woken = asyncio.Event()
         self._reachable: bool | None = None
         self._published: list[dict[str, Any]] | None = None
+        self._throttled = False
         self._hook: Transport | None = None
         self._tried: dict[Transport, str] | None = None
         self._tried_at = self._key_asked_at = -inf
@@ -113,7 +115,7 @@ class Link:
     @callback
     def offer_changed(self) -> None:
         """Publish the offer now, if it is not what the hub has."""
-        if self._reachable and self._home.offer() != self._published:
+        if self._reachable and not self._throttled and self._home.offer() != self._published:
             self.wake()
 
     async def _async_handle(self, token: str) -> dict[str, Any]:
@@ -177,11 +179,12 @@ class Link:
             with suppress(MessageError, HubRefusedError):
                 await self._client.acknowledge(await self._async_handle(token))
         await self._async_choose_transport(reply)
+        self._throttled = False
         await self._async_publish()
         self._set_reachable(True)
         self.offer_changed()
         await self._async_hand_in_reports()
-        return reply.interval_s
+        return min(reply.interval_s, THROTTLED_S) if self._throttled else reply.interval_s
 
     def _read_clock(self, hub_time: float, sent_at: float, answered_at: float) -> None:
         """Move our view of the hub's clock only by more than this exchange could be wrong."""
@@ -196,6 +199,9 @@ class Link:
         try:
             await self._client.publish(offer)
         except HubRefusedError as err:
+            if err.status == HTTPStatus.TOO_MANY_REQUESTS:
+                self._throttled = True
+                return
             if err.status not in _NEVER_TAKEN:
                 raise
             self._raise_issue("offer_refused", error=str(err))

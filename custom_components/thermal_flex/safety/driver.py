@@ -84,6 +84,7 @@ class Driver:
         undo = self.actuator.undo
         return {
             "domain": self.actuator.domain,
+            "entity_id": self.actuator.entity.entity_id,
             "name": self.name,
             "device_id": self.device_id,
             "controller": self.controller.snapshot(),
@@ -99,6 +100,7 @@ class Driver:
             if data["undo"] is not None:
                 self.actuator.undo = Undo.from_data(data["undo"])
                 self.actuator.kind = self.actuator.undo.kind
+                self.actuator.entity.entity_id = data["entity_id"]
             self.controller.restore(data["controller"], now)
             self.name, self.device_id = data["name"], data["device_id"]
             self.log = HoldLog.from_data(data["log"])

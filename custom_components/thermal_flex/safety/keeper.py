@@ -4,8 +4,7 @@ import asyncio
 from collections.abc import Collection
 from typing import Any
 
-from homeassistant.const import EVENT_HOMEASSISTANT_STOP
-from homeassistant.core import Event, HassJob, HomeAssistant, callback
+from homeassistant.core import HassJob, HomeAssistant, callback
 from homeassistant.util.hass_dict import HassKey
 
 from ..const import DOMAIN
@@ -33,7 +32,6 @@ class Keeper:
                 self._journal.report_damage(err)
         # Shutdown jobs run while the plugs' own integrations can still act.
         self._hass.async_add_shutdown_job(HassJob(self._async_shut_down))
-        self._hass.bus.async_listen_once(EVENT_HOMEASSISTANT_STOP, self._stop)
 
     def driver(self, ref: str, domain: str) -> Driver:
         """Return the driver of an entity."""
@@ -59,8 +57,6 @@ class Keeper:
 
     async def _async_shut_down(self) -> None:
         await asyncio.gather(*(driver.async_shut_down() for driver in self.drivers.values()))
-
-    @callback
-    def _stop(self, event: Event) -> None:
         for driver in self.drivers.values():
             driver.halt()
+        await self._journal.save()

@@ -27,6 +27,8 @@ CHUNK_S = HOUR_S
 # Away for longer than this, we may have missed the start of a run or a rest.
 BRIEF_ABSENCE_S = 300.0
 COMMIT_TIMEOUT_S = 10.0
+# The recorder and the log of holds are on two clocks, which agree only so far.
+_ROUNDING_S = 0.01
 
 
 def current_kind(hass: HomeAssistant, wiring: Wiring, fallback: Kind | None = None) -> Kind:
@@ -85,7 +87,7 @@ class _Replay:
         self._holds = [(hold.start, hold.end, hold.boost) for hold in holds]
         self._marks: deque[tuple[float, Callable[[float], None]]] | None = None
         self._now = now
-        self._start = self._fed_until = now - HISTORY_S
+        self._start = now - HISTORY_S
         self._unit = hass.config.units.temperature_unit
         clock = get_clock(hass)
         self._wall_ahead_s = clock.wall_ahead_s
@@ -105,7 +107,7 @@ class _Replay:
             self._alive_until = min(max(saved["saved_at"], last_time), self._now)
             if last_time < self._start:
                 learner.add_gap(last_time)
-            self._start = self._fed_until = min(max(self._start, last_time), self._now)
+            self._start = min(max(self._start, last_time), self._now)
 
     async def async_read(self) -> None:
         recorder = get_instance(self._hass)
@@ -154,14 +156,15 @@ class _Replay:
         """Mark the stretch that nothing recorded: the recorder does not say that it was away."""
         if (alive_until := self._alive_until) is None:
             return
-        back_at = self._booted_at if self._all_recorded else self._now
-        if time < back_at:
-            if self._all_recorded:
-                self._alive_until = max(alive_until, time)
-            return
-        self._alive_until = None
-        if back_at - alive_until > BRIEF_ABSENCE_S:
-            self.feeder.learner.add_gap(max(alive_until, self._fed_until))
+        if self._all_recorded and time < self._booted_at:
+            self._alive_until = max(alive_until, time)
+        elif time >= alive_until:
+            self._alive_until = None
+            away_s = (self._booted_at if self._all_recorded else self._now) - alive_until
+            mid_hold = any(end is None or end > alive_until for _, end, _ in self._holds)
+            if away_s > (0.0 if mid_hold else BRIEF_ABSENCE_S):
+                self._advance(alive_until)
+                self.feeder.learner.add_gap(alive_until)
 
     def _advance(self, time: float) -> None:
         """Begin and end the holds up to `time`."""
@@ -170,15 +173,14 @@ class _Replay:
         while self._marks and self._marks[0][0] <= time:
             when, mark = self._marks.popleft()
             mark(when)
-        self._fed_until = time
 
     def _list_marks(self) -> list[tuple[float, Callable[[float], None]]]:
         # The saved learner may have been saved in mid-hold.
         marks: list[tuple[float, Callable[[float], None]]] = [(self._start, self.feeder.release)]
         for start, end, boost in self._holds:
             if end is None or end > self._start:
-                begin = min(max(start, self._start), self._now)
+                begin = min(max(start - _ROUNDING_S, self._start), self._now)
                 marks.append((begin, partial(self.feeder.hold, boost=boost)))
                 if end is not None:
-                    marks.append((min(end, self._now), self.feeder.release))
+                    marks.append((min(end + _ROUNDING_S, self._now), self.feeder.release))
         return marks

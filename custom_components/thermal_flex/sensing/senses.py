@@ -194,7 +194,9 @@ class Senses:
         self._apply(partial(self._feed, role, now, state, unit))
         self._on_change()
 
-    def _feed(self, role: Role, time: float, state: State | None, unit: str, feeder: Feeder) -> None:
+    def _feed(
+        self, role: Role, time: float, state: State | None, unit: str, feeder: Feeder
+    ) -> None:
         feeder.feed(role, time, state, unit)
         if role is self._thermometer:
             # A reading that the learner dropped as a glitch is no sign of life.

@@ -1,0 +1,228 @@
+"""Against a real hub on loopback: transports, outages, keys, clocks and reports."""
+
+import time
+from unittest.mock import AsyncMock, patch
+
+import pytest
+from homeassistant.components import cloud
+from homeassistant.config_entries import ConfigEntryDisabler
+from homeassistant.helpers.dispatcher import async_dispatcher_send
+from homeassistant.setup import async_setup_component
+from yarl import URL
+
+from custom_components.thermal_flex import async_remove_entry
+from custom_components.thermal_flex.clock import get_clock
+from custom_components.thermal_flex.link import HubClient, HubError, HubRefusedError
+from tests.hub.helpers import eventually
+from tests.integration.joined import connection, join
+from tests.integration.world import VirtualTime, World
+
+
+@pytest.fixture
+async def world(hass, hass_storage, hub, monkeypatch):
+    """A home that has joined the hub. Time flows, and the test may skip some."""
+    with monkeypatch.context() as clocks:
+        world = World(hass, hass_storage, VirtualTime(hass, clocks, flowing=True))
+        world.entry = await join(hass, hub)
+        yield world
+        world.halt()
+        await hass.config_entries.async_unload(world.entry.entry_id)
+
+
+@pytest.fixture
+async def own_url(hass, hass_client_no_auth):
+    """Home Assistant's web server, on loopback."""
+    assert await async_setup_component(hass, "webhook", {})
+    return str((await hass_client_no_auth()).make_url(""))
+
+
+async def at_hub(world, hub):
+    return await hub.ok("GET", f"/homes/{world.entry.data['home_id']}")
+
+
+async def offered(world, hub, condition=bool):
+    async def holds():
+        return condition((await at_hub(world, hub))["profiles"])
+
+    await eventually(holds)
+
+
+async def request(hub, lead_s=1.0):
+    if (await hub.ok("GET", "/fleet"))["appliances"] < 50:
+        await hub.populate(50)
+    return await hub.request(watts=None, duration_s=60, start=time.time() + lead_s)
+
+
+def heard(world, event):
+    return eventually(lambda: world.home.agenda.inbox.get(event["id"]))
+
+
+@pytest.mark.parametrize("transport", ["stream", "webhook"])
+async def test_a_request_pauses_the_appliance_and_a_cancellation_releases_it(
+    own_url, world, hub, transport
+):
+    if transport == "webhook":
+        await world.hass.config.async_update(external_url=own_url)
+    await connection(world.hass, transport)
+    rig = await world.add("plug", choices={"min_rest_s": 0.0})
+    await offered(world, hub)
+
+    event = await request(hub, lead_s=20)
+    assert (await hub.acknowledged(event, 1))["by_transport"][transport] == 1
+    await world.run(event["start"] - time.time())
+    await eventually(lambda: rig.device.is_held)
+    await hub.ok("DELETE", f"/requests/{event['id']}")
+
+    await eventually(lambda: not rig.device.is_held)
+
+
+async def test_an_address_that_the_hub_cannot_prove_leaves_the_stream_in_use(own_url, world):
+    await world.hass.config.async_update(external_url=own_url)
+    await connection(world.hass, "webhook")
+
+    with patch.dict(world.hass.data["webhook"], clear=True):
+        await world.hass.config.async_update(external_url=own_url.replace("127.0.0.1", "localhost"))
+        await connection(world.hass, "stream")
+    assert world.home.link.webhook_failure
+
+    world.time.elapsed_s += 3601
+    await connection(world.hass, "webhook")
+
+
+async def test_a_webhook_that_stops_working_gives_way_and_nothing_is_missed(own_url, world, hub):
+    await world.hass.config.async_update(external_url=own_url)
+    await connection(world.hass, "webhook")
+    with patch.dict(world.hass.data["webhook"], clear=True):
+        event = await request(hub, lead_s=60)
+
+        async def given_up():
+            return not (await at_hub(world, hub))["webhook_ok"]
+
+        await eventually(given_up)
+        world.home.link.wake()
+        await connection(world.hass, "stream")
+    await hub.acknowledged(event, 1)
+
+
+async def test_a_cloudhook_is_preferred_while_the_cloud_is_connected(own_url, world, hub):
+    hass, webhook_id = world.hass, world.entry.data["webhook_id"]
+    hass.config.components.add("cloud")
+    create = AsyncMock(return_value=f"{own_url}/api/webhook/{webhook_id}")
+    with (
+        patch.object(cloud, "async_active_subscription", return_value=True),
+        patch.object(cloud, "async_is_connected", return_value=True) as connected,
+        patch.object(cloud, "async_get_or_create_cloudhook", create),
+        patch.object(cloud, "async_delete_cloudhook") as delete,
+    ):
+        await hass.config_entries.async_reload(world.entry.entry_id)
+        await connection(hass, "cloudhook")
+
+        for fault in ("disconnected", None, "error"):
+            connected.return_value = fault != "disconnected"
+            create.side_effect = cloud.CloudNotConnected if fault == "error" else None
+            async_dispatcher_send(hass, cloud.SIGNAL_CLOUD_CONNECTION_STATE, None)
+            await connection(hass, "stream" if fault else "cloudhook")
+
+        await async_remove_entry(hass, world.entry)
+    delete.assert_awaited_once_with(hass, webhook_id)
+
+
+async def test_the_home_comes_back_after_a_hub_restart(world, hub, start_hub, tmp_path, caplog):
+    await world.add("plug")
+    await hub.stop()
+    await connection(world.hass, "disconnected")
+    await world.add("water_heater")
+
+    hub = await start_hub(tmp_path / "hub", port=URL(hub.url).port)
+
+    await connection(world.hass, "stream")
+    await offered(world, hub, lambda profiles: len(profiles) == 2)
+    await heard(world, await request(hub))
+    assert caplog.text.count("The hub is unavailable") == caplog.text.count("available again") == 1
+
+
+async def test_what_was_missed_while_unloaded_is_caught_up(world, hub):
+    entries = world.hass.config_entries
+    await entries.async_unload(world.entry.entry_id)
+    event = await request(hub, lead_s=60)
+    with patch.object(HubClient, "open_stream", side_effect=HubError("blocked by a proxy")):
+        await entries.async_setup(world.entry.entry_id)
+        await connection(world.hass, "heartbeat")
+    assert (await hub.acknowledged(event, 1))["by_transport"]["heartbeat"] == 1
+
+
+async def test_a_new_key_is_followed_and_kept(world, hub):
+    old_key, home = world.entry.data["public_key"], world.home
+    await hub.ok("POST", "/keys")
+    await heard(world, await request(hub, lead_s=60))
+    assert world.entry.data["public_key"] != old_key
+    assert world.home is home
+
+
+async def test_a_home_whose_clock_is_minutes_wrong_acts_at_the_hubs_instant(world, hub):
+    get_clock(world.hass)._anchor -= 420
+    world.home.link.wake()
+    await eventually(lambda: world.home.agenda.hub_ahead_s > 400)
+    event = await request(hub, lead_s=30)
+    await heard(world, event)
+    await world.run(60, until=lambda: "event_started" in world.types)
+    assert time.time() == pytest.approx(event["start"], abs=2)
+
+
+async def test_settings_reach_the_hub_and_a_disabled_home_withdraws(world, hub):
+    rig = await world.add("plug")
+    await rig.call("number", "set_value", "events_per_day", value=1)
+    await offered(world, hub, lambda p: p and p[0]["availability"]["events_per_day"] == 1)
+
+    await world.hass.config_entries.async_set_disabled_by(
+        world.entry.entry_id, ConfigEntryDisabler.USER
+    )
+
+    assert (await at_hub(world, hub))["profiles"] == []
+
+
+async def test_an_offer_that_the_hub_refuses_raises_a_repair(world, hub):
+    await world.add("plug")
+    await offered(world, hub)
+    rig = await world.add("water_heater", plant={"watts": 60_000.0})
+    await eventually(lambda: world.issues == {"offer_refused"})
+    await offered(world, hub, lambda profiles: not profiles)
+
+    await rig.call("switch", "turn_off", "take_part")
+
+    await eventually(lambda: not world.issues)
+
+
+async def test_an_offer_that_is_throttled_is_sent_again_later(world, hub):
+    busy = HubRefusedError(429, "rate_limited", "Later.")
+    with patch.object(HubClient, "publish", side_effect=busy) as publish:
+        await world.add("plug")
+        await eventually(lambda: publish.called)
+    assert world.home.link.transport == "stream"
+    world.time.elapsed_s += 15
+    await offered(world, hub)
+
+
+async def test_a_report_is_retried_until_the_hub_has_it(world, hub, expected_log):
+    expected_log.append("will not take the report")
+    await world.add("plug", thermometer=False)
+    await offered(world, hub)
+    broadcast = await heard(world, await request(hub, lead_s=20))
+    reports, accepted = world.home.reports, []
+    failures = [HubError("down"), HubRefusedError(429, "rate_limited", "Later.")]
+    send = HubClient.report
+
+    async def flaky(client, report):
+        if failures:
+            raise failures.pop(0)
+        await send(client, report)
+        accepted.append(report["event_id"])
+
+    with patch.object(HubClient, "report", flaky):
+        world.time.elapsed_s += broadcast.recovered - time.time() + 60
+        await eventually(lambda: not failures)
+        assert list(reports.unsent) == [broadcast.id]
+        reports.unsent["unknown"] = reports.unsent[broadcast.id] | {"event_id": "unknown"}
+        world.home.link.wake()
+        await eventually(lambda: not reports.unsent)
+    assert accepted == [broadcast.id]

@@ -200,7 +200,7 @@ def main() -> None:
     parser.add_argument("scenarios", nargs="*", help=f"any of {', '.join(SCENARIOS)}; default all")
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=1)
-    parser.add_argument("--per-home", type=int, default=20, help="appliances in each home")
+    parser.add_argument("--per-home", type=int, default=25, help="appliances in each home")
     parser.add_argument("--scale", type=int, metavar="APPLIANCES")
     args = parser.parse_args()
     if unknown := set(args.scenarios) - set(SCENARIOS):

@@ -46,7 +46,8 @@ class Case:
     @cached_property
     def inside(self) -> Floats:
         """The share of each minute for which the promise stood."""
-        return np.clip(self.duration_s / MINUTE_S - np.arange(self.minutes), 0.0, 1.0)
+        shares: Floats = np.clip(self.duration_s / MINUTE_S - np.arange(self.minutes), 0.0, 1.0)
+        return shares
 
     @cached_property
     def weights(self) -> Floats:

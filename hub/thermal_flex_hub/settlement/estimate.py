@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from functools import cached_property
-from math import sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +19,11 @@ FEWEST_TO_EXTRAPOLATE = 30
 
 OUTSIZED_W = 6000.0
 """One large water heater. Up to this, a home may claim what is ordinary for its appliances."""
+OUTSIZED_LOAD_W = 25_000.0
+"""The most that a home's appliances ordinarily draw together."""
 OUTSIZED_TIMES = 3.0
 OUTSIZED_RANK = 5
-"""Above that, a home may claim `OUTSIZED_TIMES` what the home of this rank does."""
+"""Beyond those, a home may have `OUTSIZED_TIMES` what the home of this rank does."""
 
 
 class Method(StrEnum):
@@ -137,7 +139,8 @@ class Estimate:
             return None
         seen_w, seen_squared = np.maximum(seen_w, 1e-9), np.maximum(seen_squared, 1e-9)
         rates = usable * _by_pattern(self.shares_w.sum(axis=0)) / seen_w
-        added_w = np.clip(unknown_w @ rates, -self._limits_w, self._limits_w).sum()
+        most_w = _among_peers(self._claims_w[self._claims_w > 0])
+        added_w = np.clip(unknown_w @ rates, -most_w, most_w).sum()
         ratios = usable * unknown_w.sum(axis=0) / seen_w
         scatter = np.maximum(squares - 2 * rates * products + rates**2 * seen_squared, 0.0)
         chance = scatter * (usable * self._tally.unknown_squared / seen_squared + ratios**2)
@@ -149,20 +152,21 @@ class Estimate:
         claims_w: Floats = np.abs(self._columns.own_w).sum(axis=1) + np.abs(self._columns.swayed_w)
         return claims_w
 
-    @cached_property
-    def _limits_w(self) -> Floats:
-        """How far each home may move the total."""
-        claims_w = np.sort(self._claims_w)
-        peer_w = claims_w[-OUTSIZED_RANK] if len(claims_w) >= OUTSIZED_RANK else np.inf
-        ordinary_w = np.maximum(self._columns.usual_w, MOST_CREDITED * self._columns.largest_w)
-        limits_w: Floats = np.maximum(np.minimum(ordinary_w, OUTSIZED_W), OUTSIZED_TIMES * peer_w)
-        return limits_w
-
     @property
     def outsized(self) -> set[str]:
-        """The homes that move it further."""
-        rows = np.flatnonzero(self._claims_w > self._limits_w)
-        return {self._tally.lines[row].home_id for row in rows}
+        """The homes that would move the figures further than one home can be trusted to."""
+        columns, claims_w = self._columns, self._claims_w
+        ordinary_w = np.maximum(columns.usual_w, MOST_CREDITED * columns.largest_w)
+        claimed = claims_w > np.maximum(np.minimum(ordinary_w, OUTSIZED_W), _among_peers(claims_w))
+        drawn = columns.peak_w > max(OUTSIZED_LOAD_W, _among_peers(columns.peak_w))
+        return {self._tally.lines[row].home_id for row in np.flatnonzero(claimed | drawn)}
+
+
+def _among_peers(watts: Floats) -> float:
+    """The most that does not stand out. Among a few homes, nothing does."""
+    if len(watts) < OUTSIZED_RANK:
+        return inf
+    return OUTSIZED_TIMES * float(np.sort(watts)[-OUTSIZED_RANK])
 
 
 def _by_pattern(by_group: Floats) -> Floats:

@@ -26,7 +26,7 @@ _LOGGER = logging.getLogger(__name__)
 _LOCK = "settlement"
 # A result that took longer than this is refreshed in the background only, and a tenth of the time.
 _QUICK_S = 2.0
-_REST_TIMES = 9
+_REST_TIMES = 10
 _LONGEST_WAIT_S = 20.0
 
 
@@ -69,7 +69,7 @@ class Settlement:
         if stored is not None:
             return _shown(stored)
         empty = await asyncio.to_thread(Result(Tally(records.case_of(event))).to_json)
-        return empty | self._heading(event, Status.PENDING) | {"whole_fleet": None}
+        return empty | self._heading(event, Status.PENDING, time.time()) | {"whole_fleet": None}
 
     async def summaries(self, event_ids: Collection[str]) -> dict[str, dict[str, Any]]:
         """Return the results that are stored, by event and without their minutes."""
@@ -129,9 +129,8 @@ class Settlement:
             return float(event["cancelled_at"])
         return float(event["recovered"] + self._report_window_s)
 
-    def _heading(self, event: RowMapping, status: Status) -> dict[str, Any]:
-        closes_at = self._closes_at(event)
-        return {"status": status.value, "computed_at": time.time(), "final_by": closes_at}
+    def _heading(self, event: RowMapping, status: Status, as_of: float) -> dict[str, Any]:
+        return {"status": status.value, "computed_at": as_of, "final_by": self._closes_at(event)}
 
     async def _due(self, event: RowMapping, stored: RowMapping | None) -> str | None:
         """Return a stamp of all that the result depends on, if it should be worked out now."""
@@ -186,7 +185,7 @@ class Settlement:
                 "final": final,
                 "stamp": stamp,
                 "took_s": time.monotonic() - began,
-                "result": figures | self._heading(event, status),
+                "result": figures | self._heading(event, status, now),
                 "minutes": minutes,
                 "observed": {name: asdict(value) for name, value in seen.items() if over},
             }

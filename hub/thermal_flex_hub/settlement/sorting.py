@@ -17,6 +17,9 @@ from ..planning.pool import Floats
 from .case import Account, Case
 from .readings import Anchor, Flag, Trace, fault_in, power_of
 
+# Below this an appliance has nothing to deliver, and its readings cannot show its phase.
+_LEAST_W = 1.0
+
 
 class Role(Enum):
     """What an appliance's readings are evidence of."""
@@ -91,7 +94,7 @@ class Sorter:
         if entry["holds"] and not drafted and not elsewhere:
             return Flag.NOT_DRAFTED
         role, anchor = Role.BYSTANDER, None
-        if profile.power_w > 0 and (drafted or not (elsewhere or new)):
+        if profile.power_w >= _LEAST_W and (drafted or not (elsewhere or new)):
             if (placed := self._place(entry, power_w, profile, drafted)) is None:
                 return Flag.NOTHING_TO_HOLD
             role, anchor = placed

@@ -49,7 +49,7 @@ class Line(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """A row for each home. All are mean watts over the promise."""
+    """A row for each home. Watts are means over the promise, unless they say otherwise."""
 
     own_w: Floats
     """By group: what its held appliances delivered against their own models."""
@@ -63,6 +63,8 @@ class Columns(NamedTuple):
     """What its drafted appliances could move on an ordinary day."""
     largest_w: Floats
     """The power of the largest few of them."""
+    peak_w: Floats
+    """The most that it reported in any minute."""
 
 
 class Tally:
@@ -168,7 +170,10 @@ class Tally:
         case, profiles = self.case, [reading.profile for reading in readings]
         power_w = np.array([reading.power_w for reading in readings])
         known, watts = ~np.isnan(power_w), _watts(profiles)
-        self.load_w += np.nansum(power_w, axis=0)
+        present, firsts = np.unique(homes, return_index=True)
+        loads_w = np.add.reduceat(np.nan_to_num(power_w), firsts)
+        self.load_w += loads_w.sum(axis=0)
+        columns.peak_w[present] = np.abs(loads_w).max(axis=1)
 
         delivered_w = np.zeros(len(readings))
         if placed := [row for row, reading in enumerate(readings) if reading.anchor]:
@@ -242,6 +247,7 @@ def _blank(homes: int) -> Columns:
         unknown_w=np.zeros((homes, len(PATTERNS))),
         usual_w=np.zeros(homes),
         largest_w=np.zeros(homes),
+        peak_w=np.zeros(homes),
     )
 
 

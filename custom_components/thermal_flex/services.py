@@ -77,7 +77,8 @@ def _test_pause(call: ServiceCall) -> None:
     duration: timedelta = call.data["duration"]
     if not timedelta(0) < duration <= LONGEST_TEST:
         raise _invalid("test_duration", minutes=str(LONGEST_TEST // timedelta(minutes=1)))
-    for appliance in _appliances(call):
-        if (obstacle := appliance.test_pause(duration.total_seconds())) is not None:
+    outcomes = [(each, each.test_pause(duration.total_seconds())) for each in _appliances(call)]
+    for appliance, obstacle in outcomes:
+        if obstacle is not None:
             reason = text(call.hass, f"entity.sensor.obstacle.state.{obstacle}")
             raise _invalid("cannot_pause", name=appliance.subentry.title, reason=reason)

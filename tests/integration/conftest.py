@@ -6,7 +6,8 @@ import pytest
 
 from custom_components.thermal_flex.link import HubClient, HubError, link, stream
 from tests.hub.helpers import running_hub
-from tests.integration.world import VirtualTime, World
+from tests.integration.virtual_time import VirtualTime
+from tests.integration.world import World
 
 
 @pytest.fixture

@@ -26,6 +26,7 @@ class Plant:
     restart_delay_s: float = 0.0
     calling: bool = False
     waiting_s: float = 0.0
+    off_s: float = OFF_S
 
     def __post_init__(self):
         self.temperature_c = self.setpoint_c
@@ -36,7 +37,7 @@ class Plant:
 
     def advance(self, seconds):
         sign = 1 if self.heats else -1
-        per_s = 2 * self.half_band_c * (1 / ON_S if self.running else -1 / OFF_S)
+        per_s = 2 * self.half_band_c * (1 / ON_S if self.running else -1 / self.off_s)
         self.temperature_c += sign * per_s * seconds
         self.waiting_s = self.waiting_s - seconds if self.powered else self.restart_delay_s
         surplus_c = sign * (self.temperature_c - self.setpoint_c)

@@ -70,6 +70,13 @@ async def test_a_thermostats_type_is_guessed_and_its_bound_is_stated(world, kind
     assert result["data"]["own_running"] == (rig.device.domain == "climate")
 
 
+async def test_no_type_is_guessed_for_a_plug_whose_name_says_nothing(world):
+    await world.start()
+    world.hass.states.async_set("switch.socket_3", "on")
+    result = await answer(world, await begin(world), entity_id="switch.socket_3")
+    assert suggested(result) == {"name": "socket 3"}
+
+
 async def test_a_plugs_risk_is_said_plainly_and_the_defaults_protect_a_compressor(world):
     await world.start()
     await world.install("plug")

@@ -18,9 +18,10 @@ from tests.integration.devices import OFF_S
 
 async def test_an_appliance_is_a_device_that_shows_what_was_learned(world):
     rig = await world.add("plug")
-    keys = "assessment learning_progress run_time rest_time running_power possible_pause obstacle"
+    keys = "assessment learning_progress run_time rest_time running_power possible_pause"
     shown = [world.hass.states.get(f"sensor.fridge_{key}").state for key in keys.split()]
-    assert shown == ["ready", "100", "20.0", "40.0", "100", "17", "none"]
+    assert shown == ["ready", "100", "20.0", "40.0", "100", "17"]
+    assert world.hass.states.get("sensor.fridge_why_it_cannot_pause").state == "none"
     device = dr.async_get(world.hass).async_get(rig.appliance.driver.device_id)
     assert (device.name, device.model, device.via_device_id) == (
         "Fridge",

@@ -15,7 +15,8 @@ from custom_components.thermal_flex.clock import get_clock
 from custom_components.thermal_flex.link import HubClient, HubError, HubRefusedError
 from tests.hub.helpers import eventually
 from tests.integration.joined import connection, join
-from tests.integration.world import VirtualTime, World
+from tests.integration.virtual_time import VirtualTime
+from tests.integration.world import World
 
 
 @pytest.fixture
@@ -149,6 +150,19 @@ async def test_what_was_missed_while_unloaded_is_caught_up(world, hub):
         await entries.async_setup(world.entry.entry_id)
         await connection(world.hass, "heartbeat")
     assert (await hub.acknowledged(event, 1))["by_transport"]["heartbeat"] == 1
+
+
+async def test_an_unexpected_error_ends_neither_the_stream_nor_the_heartbeats(
+    world, hub, expected_log
+):
+    expected_log.append("Unexpected error")
+    with patch.object(world.home, "async_receive", side_effect=RuntimeError) as receive:
+        event = await request(hub, lead_s=60)
+        await eventually(lambda: receive.called)
+        world.home.link.wake()
+        await eventually(lambda: world.home.link._reachable is False)
+    await hub.acknowledged(event, 1)
+    await connection(world.hass, "stream")
 
 
 async def test_a_new_key_is_followed_and_kept(world, hub):

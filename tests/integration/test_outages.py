@@ -211,20 +211,22 @@ async def test_a_record_that_is_damaged_in_part_still_releases(world, kind, expe
     assert not rig.device.is_held
 
 
-async def test_damaged_events_and_models_do_not_stop_the_set_up(world, expected_log):
+@pytest.mark.parametrize("field", ["snapshot", "kind"])
+async def test_damaged_events_and_models_do_not_stop_the_set_up(world, field, expected_log):
     expected_log += ["Cannot use the saved model", "Cannot read the saved events"]
     rig = await world.paused("plug")
 
     def damage():
         for key, stored in world.storage.items():
             if ".learned." in key:
-                stored["data"]["snapshot"] = {"version": 99}
+                stored["data"][field] = {"version": 99}
             if ".events." in key:
                 stored["data"]["events"] = [{}]
 
     await world.crash(meanwhile=damage)
     assert not rig.device.is_held
     assert rig.status == "learning"
+    assert rig.appliance.senses.learner is not None
 
 
 async def test_an_announced_event_still_runs_after_a_crash(world):

@@ -119,6 +119,27 @@ async def test_a_sensor_is_followed_through_a_rename_and_missed_when_deleted(wor
     assert not world.issues
 
 
+async def test_the_offer_follows_a_change_of_season(world):
+    rig = await world.add("plug", thermometer=False)
+    rig.plant.off_s = 1200
+    await world.run(
+        86_400, until=lambda: world.home.offer() and world.home.offer()[0]["off_s"] < 1320
+    )
+
+
+async def test_a_defrost_heater_behind_a_plug_is_neither_paused_nor_counted_as_a_run(world):
+    rig = await world.add("plug", thermometer=False, position_s=ON_S + 600)
+    rig.power_override = "320"
+    await world.run(420)
+    await world.announce(lead_s=0)
+    await world.run(600)
+    assert rig.state("sensor", "obstacle") == "protected_cycle"
+    rig.power_override = None
+    await world.run(OFF_S)
+    assert rig.device.calls == []
+    assert world.home.offer()[0]["power_w"] == pytest.approx(100)
+
+
 async def test_an_idle_appliance_sets_no_timer_and_writes_few_states(world):
     rig = await world.add("plug", position_s=ON_S + 120)
     await world.run(90)

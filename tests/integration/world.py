@@ -3,8 +3,7 @@
 import asyncio
 import json
 import time
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from types import MappingProxyType
@@ -12,15 +11,13 @@ from types import MappingProxyType
 from homeassistant.components import webhook
 from homeassistant.config_entries import ConfigEntryState, ConfigSubentry
 from homeassistant.core import callback
-from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers import event as event_helper
 from homeassistant.helpers import issue_registry as ir
 from homeassistant.setup import async_setup_component
-from homeassistant.util import dt as dt_util
 from homeassistant.util.aiohttp import MockRequest
 from pytest_homeassistant_custom_component.common import MockConfigEntry, async_capture_events
 
 from custom_components.thermal_flex.clock import get_clock
+from custom_components.thermal_flex.const import DOMAIN
 from custom_components.thermal_flex.core.learning import Learner
 from custom_components.thermal_flex.core.messages import Broadcast, Scheme, Signer
 from custom_components.thermal_flex.core.model import Direction, Kind
@@ -29,8 +26,8 @@ from custom_components.thermal_flex.sensing.feeder import sources
 from custom_components.thermal_flex.settings import ApplianceConfig, ApplianceType, Choices, Wiring
 from custom_components.thermal_flex.tracked import reference
 from tests.integration.devices import OFF_S, ON_S, Plant, Plug, Tank, Thermostat
+from tests.integration.rig import Rig
 
-DOMAIN = "thermal_flex"
 SIGNER = Signer(bytes(range(32)))
 STEP_S = 30
 
@@ -42,88 +39,6 @@ KINDS = {
     "smart_fridge": (Tank, "Cooler", "fridge", (False, 4.0, 1.0, 100.0)),
 }
 _ids = count()
-
-
-class VirtualTime:
-    """Stops the loop's clock and the wall clock, or with `flowing`, only shifts them."""
-
-    def __init__(self, hass, monkeypatch, flowing=False):
-        self.elapsed_s = self.wall_jump_s = 0.0
-        real, real_wall = time.monotonic, time.time
-        began = real()
-        # A stopped clock begins at 12:00 UTC, so that quiet hours mean the same on every run.
-        wall = real_wall() if flowing else real_wall() // 86400 * 86400 + 43200
-
-        def passed():
-            return self.elapsed_s + (real() - began if flowing else 0.0)
-
-        def now(time_zone=None):
-            return datetime.fromtimestamp(time.time(), time_zone or dt_util.get_default_time_zone())
-
-        monkeypatch.setattr(hass.loop, "time", lambda: began + passed())
-        monkeypatch.setattr(time, "time", lambda: wall + passed() + self.wall_jump_s)
-        monkeypatch.setattr(dt_util, "now", now)
-        monkeypatch.setattr(dt_util, "utcnow", lambda: now(UTC))
-        monkeypatch.setattr("homeassistant.helpers.entity.timer", time.time)
-        monkeypatch.setattr(event_helper, "time_tracker_utcnow", dt_util.utcnow)
-        monkeypatch.setattr(event_helper, "time_tracker_timestamp", time.time)
-
-
-@dataclass
-class Rig:
-    """A device, its sensors, and the appliance made of them."""
-
-    world: World
-    device: Plug | Thermostat | Tank
-    power_sensor: str | None
-    temperature_sensor: str | None
-    subentry: ConfigSubentry | None = None
-    power_unit: tuple[str, float] = ("W", 1.0)
-    temperature_unit: tuple[str, float, float] = ("°C", 1.0, 0.0)
-    temperature_override: str | None = None
-    power_override: str | None = None
-    thermometer_dead: bool = False
-
-    @property
-    def plant(self):
-        return self.device.plant
-
-    @property
-    def appliance(self):
-        return self.world.home.appliances[self.subentry.subentry_id]
-
-    @property
-    def status(self):
-        return self.state("sensor", "status")
-
-    def entity_id(self, domain, key):
-        unique_id = f"{self.subentry.data['id']}_{key}"
-        return er.async_get(self.world.hass).async_get_entity_id(domain, DOMAIN, unique_id)
-
-    def state(self, domain, key):
-        return self.world.hass.states.get(self.entity_id(domain, key)).state
-
-    async def call(self, domain, service, key, **data):
-        await self.world.call(domain, service, entity_id=self.entity_id(domain, key), **data)
-
-    async def command(self, service, **data):
-        """Call the device as a person or an automation would."""
-        await self.world.call(self.device.domain, service, entity_id=self.device.entity_id, **data)
-
-    def report(self):
-        states, plant = self.world.hass.states, self.plant
-        if self.device.hass is not None and not self.thermometer_dead:
-            self.device.async_write_ha_state()
-        if self.power_sensor:
-            unit, factor = self.power_unit
-            value = self.power_override or str(factor * plant.watts * plant.running)
-            attributes = {"unit_of_measurement": unit, "device_class": "power"}
-            states.async_set(self.power_sensor, value, attributes)
-        if self.temperature_sensor and not self.thermometer_dead:
-            unit, factor, zero = self.temperature_unit
-            value = self.temperature_override or f"{zero + factor * plant.temperature_c:.2f}"
-            attributes = {"unit_of_measurement": unit, "device_class": "temperature"}
-            states.async_set(self.temperature_sensor, value, attributes)
 
 
 class World:

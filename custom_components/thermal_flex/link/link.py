@@ -151,12 +151,12 @@ class Link:
                 self._use_stream(False)
                 self._entry.async_start_reauth(self._hass)
                 return
-            except HubError as err:
+            except Exception as err:
+                if not isinstance(err, HubError):
+                    LOGGER.exception("Unexpected error while talking to the hub")
                 self._set_reachable(False, str(err))
                 failures += 1
                 wait_s = back_off(failures)
-                # Daylight saving may change while the hub is away.
-                self._home.reschedule()
             else:
                 failures = 0
                 wait_s = min(max(interval_s, MIN_INTERVAL_S), MAX_INTERVAL_S) * random.uniform(
@@ -195,6 +195,7 @@ class Link:
     async def _async_publish(self) -> None:
         if (offer := self._home.offer()) == self._published:
             return
+        # Daylight saving changes the offer, and so the orders, with no other notice.
         self._home.reschedule()
         try:
             await self._client.publish(offer)

@@ -40,6 +40,8 @@ class Stream:
                 await self._listen()
             except (HubError, ClientError, ConnectionError) as err:
                 LOGGER.debug("The stream is down: %s", err)
+            except Exception:
+                LOGGER.exception("Unexpected error on the stream")
             self._on_change()
             failures = 0 if time() - began > STABLE_S else failures + 1
             await asyncio.sleep(back_off(failures))

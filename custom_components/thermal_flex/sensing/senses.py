@@ -8,6 +8,7 @@ from typing import Any
 
 from homeassistant.const import STATE_ON
 from homeassistant.core import HomeAssistant, State, callback
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers.storage import Store
 
 from ..actuators import readings
@@ -234,11 +235,7 @@ class Senses:
         )
 
     async def _async_load(self, restore: bool, use_history: bool) -> None:
-        saved = await self._store.async_load() if restore else None
-        if saved is not None:
-            self.kind = self._kind(Kind(saved["kind"]))
-            if saved["kind"] != self.kind or saved["sources"] != self._sources:
-                saved = None
+        saved = await self._async_saved() if restore else None
         self._backlog.clear()
         feeder = await async_learn(
             self._hass,
@@ -253,6 +250,19 @@ class Senses:
         self._reviewed = (None, feeder.setpoint_c, now)
         self._take_back(feeder)
         await self._store.async_save(self._to_data(feeder))
+
+    async def _async_saved(self) -> dict[str, Any] | None:
+        """Return the saved learner, if it was learned from these entities and this kind of run."""
+        try:
+            if (saved := await self._store.async_load()) is None:
+                return None
+            self.kind = self._kind(Kind(saved["kind"]))
+            return (
+                saved if (saved["kind"], saved["sources"]) == (self.kind, self._sources) else None
+            )
+        except (HomeAssistantError, KeyError, ValueError) as err:
+            LOGGER.warning("Cannot use the saved model, so it is learned again: %r", err)
+            return None
 
     @property
     def _sources(self) -> dict[str, str]:

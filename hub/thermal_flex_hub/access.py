@@ -8,7 +8,7 @@ from enum import StrEnum
 from hashlib import sha256
 from typing import Any
 
-from sqlalchemy import Table, func, insert, select, update
+from sqlalchemy import Table, bindparam, func, insert, select, update
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from .audit import Actor, record
@@ -22,6 +22,9 @@ INVITE_LIFE_S = 7 * DAY_S
 # Crockford's base 32 has no letters that read as digits. Sixteen of them carry 80 bits.
 _CODE_LETTERS = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 _LOOKALIKES = str.maketrans("OIL", "011")
+_HOLDER = select(*tokens.c["id", "name", "role"]).where(
+    tokens.c.digest == bindparam("digest"), tokens.c.revoked_at.is_(None)
+)
 
 
 class Role(StrEnum):
@@ -93,13 +96,20 @@ class Access:
 
     def __init__(self, db: Database) -> None:
         self._db = db
+        self._last_valid: dict[str, Staff] = {}
 
     async def authenticate(self, token: str) -> Staff | None:
         """Return who holds an operator's, grid's or monitor's token."""
-        row = await self._db.row(
-            select(tokens).where(tokens.c.digest == digest(token), tokens.c.revoked_at.is_(None))
-        )
-        return None if row is None else Staff(row["id"], row["name"], Role(row["role"]))
+        row = await self._db.row(_HOLDER, {"digest": (hashed := digest(token))})
+        if row is None:
+            self._last_valid.pop(hashed, None)
+            return None
+        self._last_valid[hashed] = staff = Staff(row["id"], row["name"], Role(row["role"]))
+        return staff
+
+    def remembered(self, token: str) -> Staff | None:
+        """Return who held a token when this hub last checked it. It may have been revoked since."""
+        return self._last_valid.get(digest(token))
 
     async def create_token(self, role: Role, name: str, actor: Actor) -> dict[str, Any]:
         """Make a token; the secret is under `token`."""
@@ -130,6 +140,7 @@ class Access:
     async def revoke_token(self, token_id: str, actor: Actor) -> None:
         """Stop a token, at once and on every hub."""
         await self._revoke(tokens, "token", token_id, actor)
+        self._last_valid = {k: s for k, s in self._last_valid.items() if s.id != token_id}
 
     async def revoke_invite(self, invite_id: str, actor: Actor) -> None:
         """Stop an invite. Homes that have used it stay."""

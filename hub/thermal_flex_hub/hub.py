@@ -25,7 +25,7 @@ from .fleet.states import FLEET
 from .jobs import Jobs
 from .keys import EVENTS, Keys, add_key
 from .metrics import Metrics
-from .settings import Settings, networks
+from .settings import Settings, networks, servers
 from .settlement import Settlement
 from .settlement.archive import RESULTS
 from .store import Database
@@ -81,7 +81,9 @@ class Hub:
             stack.push_async_callback(self.settlement.close)
 
             guard = AddressGuard(networks(settings.allow_webhooks))
-            self.webhook_client = WebhookClient(guard, settings.webhook_timeout_s)
+            self.webhook_client = WebhookClient(
+                guard, settings.webhook_timeout_s, servers(settings.name_servers)
+            )
             stack.push_async_callback(self.webhook_client.close)
             webhooks = Webhooks(
                 self.outbox,
@@ -98,6 +100,7 @@ class Hub:
     async def _set_up_once(self) -> None:
         async with self.db.lock(EVENTS), self.db.write() as connection:
             if await connection.scalar(select(signing_keys.c.generation).limit(1)) is None:
+                await self.db.count(connection, EVENTS)
                 await add_key(connection)
                 for role in (Role.OPERATOR, Role.GRID):
                     made = await add_token(connection, role, role.value, HUB)

@@ -23,6 +23,7 @@ class Metrics:
         self.appliances = self._gauge("appliances", "Appliances on offer in present homes.")
         self.streams = self._gauge("streams", "Homes with a stream open to this hub.")
         self.live_events = self._gauge("live_events", "Events still being delivered.")
+        self.database_up = self._gauge("database_up", "1 if the database answered this scrape.")
         self.failing_jobs = self._gauge("failing_jobs", "Background jobs whose last run failed.")
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:

@@ -2,9 +2,10 @@
 
 import os
 from dataclasses import dataclass, field, fields
-from ipaddress import IPv4Network, IPv6Network, ip_network
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from .errors import ThermalFlexError
 
@@ -45,6 +46,9 @@ class Settings:
     )
     webhook_timeout_s: float = _setting(5.0, "How long a webhook has to answer.", (0.05, 60))
     webhook_sockets: int = _setting(4096, "The most webhook calls in flight.", (1, 100_000))
+    name_servers: tuple[str, ...] = _setting(
+        (), "An ADDRESS or ADDRESS:PORT at which to look up webhooks; the system's if unset."
+    )
     trusted_proxies: tuple[str, ...] = _setting(
         ("127.0.0.1", "::1"), "A range of proxies whose X-Forwarded-For is believed."
     )
@@ -63,6 +67,7 @@ class Settings:
                 flag = setting.name.replace("_", "-")
                 raise ThermalFlexError(f"--{flag} must be from {bounds[0]:g} to {bounds[1]:g}")
         networks(self.allow_webhooks + self.trusted_proxies)
+        servers(self.name_servers)
 
     @property
     def database_url(self) -> str:
@@ -76,10 +81,29 @@ class Settings:
         return (MISSED_HEARTBEATS + 0.5) * self.heartbeat_s
 
 
+def _parts(texts: tuple[str, ...]) -> list[str]:
+    return [part for text in texts for part in text.replace(",", " ").split()]
+
+
+def servers(texts: tuple[str, ...]) -> list[str]:
+    """Read name servers' addresses, each with its port."""
+    found = []
+    for part in _parts(texts):
+        bare_v6 = part.count(":") > 1 and not part.startswith("[")
+        try:
+            url = urlsplit(f"//[{part}]" if bare_v6 else f"//{part}")
+            host, port = ip_address(url.hostname or ""), url.port or 53
+        except ValueError:
+            raise ThermalFlexError(
+                f"{part} is not a name server: write 192.168.1.1, 192.168.1.1:53 or [::1]:53"
+            ) from None
+        found.append(f"{host}:{port}" if host.version == 4 else f"[{host}]:{port}")
+    return found
+
+
 def networks(ranges: tuple[str, ...]) -> tuple[Network, ...]:
     """Read address ranges, several of which may share one text if commas part them."""
     try:
-        parts = (part for text in ranges for part in text.replace(",", " ").split())
-        return tuple(ip_network(part, strict=False) for part in parts)
+        return tuple(ip_network(part, strict=False) for part in _parts(ranges))
     except ValueError as err:
         raise ThermalFlexError(f"{err}: write a range such as 192.168.0.0/16") from err

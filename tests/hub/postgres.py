@@ -9,15 +9,15 @@ import tempfile
 from pathlib import Path
 
 
-def find_programs():
+def find_programs() -> Path | None:
     """Return the folder of PostgreSQL's server programs, or None."""
     debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
     initdb = debian[-1] if debian else shutil.which("initdb")
-    return initdb and Path(initdb).resolve().parent
+    return Path(initdb).resolve().parent if initdb else None
 
 
 class Cluster:
-    def __init__(self, programs):
+    def __init__(self, programs: Path) -> None:
         self._programs, self._numbers = programs, itertools.count()
         self._folder = Path(tempfile.mkdtemp(prefix="thermal-flex-pg-"))
         # PostgreSQL refuses to run as root.
@@ -28,7 +28,7 @@ class Cluster:
             self._port = probe.getsockname()[1]
         self._run("initdb", "-D", "data", "-U", "hub", "-A", "trust", "-E", "UTF8", "--no-sync")
 
-    def _run(self, program, *arguments, check=True):
+    def _run(self, program: str, *arguments: str, check: bool = True) -> None:
         done = subprocess.run(
             [self._programs / program, *arguments],
             cwd=self._folder,
@@ -39,18 +39,18 @@ class Cluster:
         )
         assert not (check and done.returncode), done.stdout + done.stderr
 
-    def start(self, *, fsync=False):
+    def start(self, *, fsync: bool = False) -> None:
         options = f"-h 127.0.0.1 -p {self._port} -k '' -c fsync={'on' if fsync else 'off'}"
         self._run("pg_ctl", "start", "-D", "data", "-w", "-l", "log", "-o", options)
 
-    def stop(self):
+    def stop(self) -> None:
         self._run("pg_ctl", "stop", "-D", "data", "-w", "-m", "fast")
 
-    def remove(self):
+    def remove(self) -> None:
         self._run("pg_ctl", "stop", "-D", "data", "-w", "-m", "immediate", check=False)
         shutil.rmtree(self._folder)
 
-    def new_database(self):
+    def new_database(self) -> str:
         """Make an empty database and return its URL."""
         name = f"hub{next(self._numbers)}"
         self._run("createdb", "-h", "127.0.0.1", "-p", str(self._port), "-U", "hub", name)

@@ -6,7 +6,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ..access import Role, Staff
-from ..errors import ForbiddenError, UnauthorizedError
+from ..errors import ForbiddenError, UnauthorizedError, UnavailableError
 from ..fleet.homes import Home
 from ..hub import Hub
 from .context import HUB, LIMITS
@@ -15,7 +15,7 @@ HomeHandler = Callable[[web.Request, Hub, Home], Awaitable[web.StreamResponse]]
 StaffHandler = Callable[[web.Request, Hub, Staff], Awaitable[web.StreamResponse]]
 
 
-async def _identify(request: web.Request) -> Home | Staff:
+async def _identify(request: web.Request, *, in_outage: bool = False) -> Home | Staff:
     hub, limits = request.config_dict[HUB], request.config_dict[LIMITS]
     scheme, _, token = request.headers.get("Authorization", "").partition(" ")
     token = token.strip()
@@ -25,7 +25,12 @@ async def _identify(request: web.Request) -> Home | Staff:
     if token.startswith(f"tf_{Role.HOME}_"):
         caller, rate = await hub.homes.authenticate(token), limits.home
     else:
-        caller, rate = await hub.access.authenticate(token), limits.staff
+        rate = limits.staff
+        try:
+            caller = await hub.access.authenticate(token)
+        except UnavailableError:
+            if not in_outage or (caller := hub.access.remembered(token)) is None:
+                raise
     if caller is None:
         limits.bad_tokens.spend(limits.address_of(request))
         raise UnauthorizedError("the token is unknown or revoked")
@@ -47,13 +52,16 @@ def for_home(handler: HomeHandler) -> Handler:
     return guarded
 
 
-def for_operator(*others: Role) -> Callable[[StaffHandler], Handler]:
-    """Admit the operator, and the other roles given."""
+def for_operator(*others: Role, in_outage: bool = False) -> Callable[[StaffHandler], Handler]:
+    """Admit the operator, and the other roles given.
+
+    With `in_outage`, a token that was good at its last use will do while the database is down.
+    """
     roles = (Role.OPERATOR, *others)
 
     def decorate(handler: StaffHandler) -> Handler:
         async def guarded(request: web.Request) -> web.StreamResponse:
-            caller = await _identify(request)
+            caller = await _identify(request, in_outage=in_outage)
             if not isinstance(caller, Staff) or caller.role not in roles:
                 raise ForbiddenError(f"this route needs the role {' or '.join(roles)}")
             return await handler(request, request.config_dict[HUB], caller)

@@ -1,11 +1,13 @@
 """The routes that say how the hub is."""
 
+import asyncio
 from importlib.resources import files
 
 from aiohttp import web
 from prometheus_client import generate_latest
 
 from ..access import Role, Staff
+from ..errors import UnavailableError
 from ..hub import Hub
 from .auth import for_operator
 from .context import HUB
@@ -13,6 +15,8 @@ from .context import HUB
 routes = web.RouteTableDef()
 
 OPENAPI = files(__package__).joinpath("openapi.yaml").read_text(encoding="utf-8")
+# With a failed check of the token before it, this still fits the 10 s that Prometheus waits.
+_CENSUS_S = 3.0
 
 
 @routes.get("/health")
@@ -35,11 +39,17 @@ async def openapi(request: web.Request) -> web.Response:
 
 
 @routes.get("/metrics")
-@for_operator(Role.MONITOR)
+@for_operator(Role.MONITOR, in_outage=True)
 async def metrics(request: web.Request, hub: Hub, staff: Staff) -> web.Response:
     """Give the metrics in Prometheus's text format."""
     gauges = hub.metrics
-    for state, homes in (await hub.homes.census()).items():
+    try:
+        async with asyncio.timeout(_CENSUS_S):
+            census = await hub.homes.census()
+    except (UnavailableError, TimeoutError):
+        census = {}
+    gauges.database_up.set(bool(census))
+    for state, homes in census.items():
         gauges.homes.labels(state).set(homes)
     gauges.appliances.set(hub.fleet.appliances)
     gauges.streams.set(len(hub.streams))

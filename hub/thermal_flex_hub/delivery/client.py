@@ -3,6 +3,8 @@
 import asyncio
 import json
 import secrets
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -27,11 +29,20 @@ class WebhookError(Exception):
 class WebhookClient:
     """Posts with no redirects, cookies, proxies or decompression, and reads a bounded reply."""
 
-    def __init__(self, guard: AddressGuard, timeout_s: float) -> None:
+    def __init__(
+        self, guard: AddressGuard, timeout_s: float, name_servers: Sequence[str] = ()
+    ) -> None:
         self._timeout_s = timeout_s
-        self._session = aiohttp.ClientSession(
+        # The system's resolver takes a thread for each name, and a few dead names take them all.
+        self._resolver = aiohttp.AsyncResolver(nameservers=list(name_servers))
+        self._lasting = self._session(guard, keepalive_timeout=1)
+        self._brief = self._session(guard, force_close=True)
+        self._in_flight: Counter[str] = Counter()
+
+    def _session(self, guard: AddressGuard, **reuse: Any) -> aiohttp.ClientSession:
+        return aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(
-                limit=0, socket_factory=guard.open_socket, keepalive_timeout=1
+                limit=0, resolver=self._resolver, socket_factory=guard.open_socket, **reuse
             ),
             timeout=aiohttp.ClientTimeout(),
             headers=_HEADERS,
@@ -42,14 +53,21 @@ class WebhookClient:
 
     async def close(self) -> None:
         """Close every connection."""
-        await self._session.close()
+        await self._lasting.close()
+        await self._brief.close()
+        await self._resolver.close()
 
     async def post(self, url: str, message: bytes) -> bytes:
         """Return the body of a 200 answer, or raise `WebhookError`."""
+        # Only a host that serves many homes, as a cloudhook's does, is worth staying connected to.
+        # Idle connections to the rest would pile up by the thousand, outside any limit.
+        host = url.partition("//")[2].partition("/")[0]
+        session = self._lasting if host in self._in_flight else self._brief
+        self._in_flight[host] += 1
         try:
             async with (
                 asyncio.timeout(self._timeout_s),
-                self._session.post(url, data=message, allow_redirects=False) as response,
+                session.post(url, data=message, allow_redirects=False) as response,
             ):
                 body = b""
                 while not response.content.at_eof():
@@ -63,6 +81,10 @@ class WebhookClient:
         except (aiohttp.ClientError, OSError, ValueError) as err:
             refused = isinstance(getattr(err, "os_error", None), AddressRefusedError)
             raise WebhookError("address_not_allowed" if refused else "unreachable") from None
+        finally:
+            self._in_flight[host] -= 1
+            if not self._in_flight[host]:
+                del self._in_flight[host]
         if response.status != 200:
             raise WebhookError(_reason(response.status, body))
         return body

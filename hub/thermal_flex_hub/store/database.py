@@ -3,12 +3,23 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from hashlib import blake2b
 from typing import Any
 
-from sqlalchemy import Executable, RowMapping, Table, func, select
+from sqlalchemy import (
+    JSON,
+    ColumnElement,
+    Executable,
+    RowMapping,
+    Table,
+    Text,
+    any_,
+    bindparam,
+    func,
+    select,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.asyncio import AsyncConnection
 
@@ -19,6 +30,9 @@ from .schema import counters
 _LOGGER = logging.getLogger(__name__)
 _CHANNEL = "thermal_flex"
 _PING_S = 2.0
+_COUNTER = select(counters.c.value).where(counters.c.name == bindparam("name"))
+
+Values = Mapping[str, Any] | None
 
 
 class Database:
@@ -57,14 +71,24 @@ class Database:
             problem = "has no room left" if full else "cannot be used just now"
             raise UnavailableError(f"the hub's database {problem}") from err
 
-    async def rows(self, query: Executable) -> Sequence[RowMapping]:
-        """Run one query."""
+    async def rows(self, query: Executable, values: Values = None) -> Sequence[RowMapping]:
+        """Run one query. A frequent one is cheaper built once, and given its `values` here."""
         async with self._connect(transaction=False) as connection:
-            return (await connection.execute(query)).mappings().all()
+            return (await connection.execute(query, values)).mappings().all()
 
-    async def row(self, query: Executable) -> RowMapping | None:
+    async def row(self, query: Executable, values: Values = None) -> RowMapping | None:
         """Run a query for one row at most."""
-        return next(iter(await self.rows(query)), None)
+        return next(iter(await self.rows(query, values)), None)
+
+    def among(self, column: ColumnElement[str], name: str) -> ColumnElement[bool]:
+        """Match the list of texts that is bound to a name.
+
+        Unlike `in_`, it makes one statement for lists of any length, so that is prepared once.
+        """
+        if self.shared:
+            return column == any_(bindparam(name, type_=postgresql.ARRAY(Text)))
+        listed = func.json_each(bindparam(name, type_=JSON)).table_valued("value")
+        return column.in_(select(listed.c.value))
 
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[AsyncConnection]:
@@ -106,9 +130,14 @@ class Database:
         )
         return int((await connection.execute(statement.returning(counters.c.value))).scalar_one())
 
+    async def hold(self, connection: AsyncConnection, name: str) -> None:
+        """Wait for whoever is counting, and keep the next from it until this transaction ends."""
+        if self.shared:
+            await connection.execute(_COUNTER.with_for_update(read=True), {"name": name})
+
     async def counter(self, name: str) -> int:
         """Read a counter."""
-        row = await self.row(select(counters.c.value).where(counters.c.name == name))
+        row = await self.row(_COUNTER, {"name": name})
         return int(row["value"]) if row else 0
 
     @asynccontextmanager

@@ -74,8 +74,16 @@ async def test_an_outage_gives_503_and_both_hubs_recover(two_hubs, postgres, web
     one, other = two_hubs
     (home,) = await one.populate(50)
     await webhooks.register(home)
+    revoked = await one.ok("POST", "/tokens", {"role": "monitor", "name": "old"})
+    for token in (one.tokens["monitor"], revoked["token"]):
+        assert "thermal_flex_database_up 1" in await one.ok("GET", "/metrics", token=token)
+    await one.ok("DELETE", f"/tokens/{revoked['id']}")
     await asyncio.to_thread(postgres.stop)
     try:
+        scraped = await one.ok("GET", "/metrics", token=one.tokens["monitor"])
+        assert "thermal_flex_database_up 0" in scraped
+        for token in (revoked["token"], "tf_monitor_unknown"):
+            assert (await one.call("GET", "/metrics", token=token)).status == 503
         assert (await one.call("POST", "/requests", TERMS)).refusal == (503, "unavailable")
         assert (await home.call("POST", "/home/heartbeat")).refusal == (503, "unavailable")
         assert (await one.call("GET", "/ready")).status == 503

@@ -25,6 +25,7 @@ from .fleet.states import FLEET
 from .jobs import Jobs
 from .keys import EVENTS, Keys, add_key
 from .metrics import Metrics
+from .openadr import OpenAdr
 from .settings import Settings, networks, servers
 from .settlement import Settlement
 from .settlement.archive import RESULTS
@@ -58,6 +59,7 @@ class Hub:
         )
         self.reports = Reports(self.db)
         self.settlement = Settlement(self.db, settings.report_hours * HOUR_S)
+        self.openadr = OpenAdr(self)
         self.first_tokens: dict[Role, str] = {}
         """The operator's and the grid's tokens, if this start made the database."""
         self._probed_at = -_PROBE_EVERY_S
@@ -94,6 +96,7 @@ class Hub:
             stack.push_async_callback(webhooks.close)
             stack.push_async_callback(self.jobs.stop)
             self._add_jobs(webhooks)
+            self.openadr.add_jobs()
             self.jobs.start()
             yield
 

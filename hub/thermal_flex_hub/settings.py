@@ -59,6 +59,33 @@ class Settings:
     retention_days: float = _setting(
         400.0, "How long events, reports and the audit trail are kept.", (1, 36_500)
     )
+    openadr3_url: str = _setting("", "The base address of an OpenADR 3.1 VTN.")
+    openadr3_client_id: str = _setting("", "The OAuth client id for that VTN.")
+    openadr3_client_secret_file: str = _setting(
+        "", "A file with the OAuth secret; or set THERMAL_FLEX_OPENADR3_CLIENT_SECRET."
+    )
+    openadr3_token_url: str = _setting("", "Where to get tokens, if not where the VTN says.")
+    openadr3_scope: str = _setting("", "The OAuth scope to ask for.")
+    openadr3_programs: tuple[str, ...] = _setting((), "The id of a program to follow; else all.")
+    openadr2_url: str = _setting("", "A 2.0b VTN's address, ending in /OpenADR2/Simple/2.0b.")
+    openadr2_ven_id: str = _setting("", "The VEN id, if that VTN has given one beforehand.")
+    openadr2_cert_file: str = _setting("", "The VEN's certificate, in PEM.")
+    openadr2_key_file: str = _setting("", "That certificate's unencrypted key, in PEM.")
+    openadr2_sign: bool = _setting(True, "Whether to sign 2.0b messages with that certificate.")
+    openadr2_vtn_fingerprint: str = _setting("", "Take only 2.0b messages that it has signed.")
+    openadr_ven_name: str = _setting("thermal-flex", "The name by which VTNs know this VEN.")
+    openadr_targets: tuple[str, ...] = _setting((), "A target or group that this VEN belongs to.")
+    openadr_reduction: str = _setting("negative", "The sign of a reduction: negative or positive.")
+    openadr_unit: str = _setting("", "The unit of values that come without one: W, kW or MW.")
+    openadr_poll_s: float = _setting(10.0, "How often to poll a VTN.", (0.02, 3600))
+    openadr_ahead_s: float = _setting(
+        86_400.0, "How long before its start an interval is booked.", (60, 600_000)
+    )
+    openadr_open_ended_s: float = _setting(
+        900.0, "For how long an event without an end is served; 0 refuses it.", (0, 21_600)
+    )
+    openadr_ca_file: str = _setting("", "The authorities that VTNs' certificates must be from.")
+    openadr_allow_http: bool = _setting(False, "Whether a VTN elsewhere may be called without TLS.")
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from . import grid, home, operator, results, service
+from . import grid, home, openadr, operator, results, service
 from .context import HUB, LIMITS
 from .limits import Limits
 from .middleware import answer
@@ -16,7 +16,7 @@ def add_api(app: web.Application) -> None:
     """Add the routes to an application that has its hub."""
     app[LIMITS] = Limits(app[HUB].settings)
     app.middlewares.append(answer)
-    for module in (service, home, grid, results, operator):
+    for module in (service, home, grid, results, operator, openadr):
         app.add_routes(
             web.route(route.method, PREFIX + route.path, route.handler, **route.kwargs)
             for route in module.routes

@@ -717,6 +717,57 @@ paths:
                   entries: {type: array, items: {$ref: '#/components/schemas/AuditEntry'}}
         4XX: {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/Unavailable'}
+  /openadr:
+    get:
+      operationId: openadr
+      summary: The links to OpenADR VTNs, and their events, the last received first
+      tags: [operator]
+      security:
+        - {operator: []}
+        - {monitor: []}
+      parameters:
+        - {$ref: '#/components/parameters/limit'}
+        - {$ref: '#/components/parameters/offset'}
+        - name: state
+          in: query
+          schema: {$ref: '#/components/schemas/OpenAdrState'}
+      responses:
+        '200':
+          description: The answer.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [connections, events]
+                properties:
+                  connections: {type: array, items: {$ref: '#/components/schemas/OpenAdrConnection'}}
+                  events: {type: array, items: {$ref: '#/components/schemas/OpenAdrEvent'}}
+        4XX: {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /openadr/events/{id}:
+    get:
+      operationId: getOpenAdrEvent
+      summary: An OpenADR event, with the VTN's own text
+      tags: [operator]
+      security:
+        - {operator: []}
+        - {monitor: []}
+      parameters:
+        - {$ref: '#/components/parameters/id'}
+      responses:
+        '200':
+          description: The answer.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - {$ref: '#/components/schemas/OpenAdrEvent'}
+                  - type: object
+                    required: [source]
+                    properties:
+                      source: {type: string, description: 'JSON or XML, cut off at 262,144 characters.'}
+        4XX: {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/Unavailable'}
   /health:
     get:
       operationId: health
@@ -1275,6 +1326,66 @@ components:
         generation: {type: integer}
         public_key: {type: string}
         created_at: {$ref: '#/components/schemas/Time'}
+    OpenAdrState:
+      type: string
+      enum: [waiting, accepted, partly_accepted, refused, not_understood, ignored, cancelled]
+    OpenAdrConnection:
+      type: object
+      required: [protocol, url, state, error, last_contact_at]
+      properties:
+        protocol: {type: string, enum: ['3.1', 2.0b]}
+        url: {type: string}
+        state: {type: string, enum: [connecting, connected, failing, stale]}
+        error: {type: [string, 'null']}
+        last_contact_at: {type: [number, 'null']}
+    OpenAdrEvent:
+      type: object
+      required: [id, protocol, event_id, name, program, priority, test, received_at, changed_at, start, end,
+        state, reason, message, response, parts, reports]
+      properties:
+        id: {$ref: '#/components/schemas/Id'}
+        protocol: {type: string, enum: ['3.1', 2.0b]}
+        event_id: {type: string, description: The VTN's id.}
+        name: {type: [string, 'null']}
+        program: {type: [string, 'null']}
+        priority: {type: [integer, 'null']}
+        test: {type: boolean}
+        received_at: {$ref: '#/components/schemas/Time'}
+        changed_at: {$ref: '#/components/schemas/Time'}
+        start: {type: [number, 'null']}
+        end: {type: [number, 'null']}
+        state: {$ref: '#/components/schemas/OpenAdrState'}
+        reason: {type: [string, 'null']}
+        message: {type: [string, 'null']}
+        response: {type: [string, 'null'], enum: [optIn, optOut, null]}
+        parts: {type: array, items: {$ref: '#/components/schemas/OpenAdrPart'}}
+        reports:
+          type: array
+          items:
+            type: object
+            required: [type, state, sent, message]
+            properties:
+              type: {type: string}
+              state: {type: string, enum: [waiting, sent, failed, unsupported, cancelled]}
+              sent: {type: integer}
+              message: {type: [string, 'null']}
+    OpenAdrPart:
+      type: object
+      description: A stretch of an event at one level, which is one request.
+      required: [start, end, watts, direction, state, reason, message, offer_w, request_id, served_from,
+        served_until]
+      properties:
+        start: {$ref: '#/components/schemas/Time'}
+        end: {type: [number, 'null']}
+        watts: {type: number}
+        direction: {$ref: '#/components/schemas/Direction'}
+        state: {type: string, enum: [waiting, accepted, refused, withdrawn]}
+        reason: {type: [string, 'null']}
+        message: {type: [string, 'null']}
+        offer_w: {type: [number, 'null'], description: The firm watts on offer when it was refused.}
+        request_id: {type: [string, 'null']}
+        served_from: {type: [number, 'null']}
+        served_until: {type: [number, 'null']}
     AuditEntry:
       type: object
       required: [id, time, actor_id, actor_name, action, subject, details]

@@ -18,6 +18,7 @@ COMMANDS = {
     "invites": "admin",
     "keys": "admin",
     "learn": "learn",
+    "openadr": "openadr",
     "quote": "trade",
     "request": "trade",
     "requests": "trade",

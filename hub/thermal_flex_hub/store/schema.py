@@ -206,3 +206,39 @@ audit = Table(
     Column("subject", Text, nullable=False),
     Column("details", JSON, nullable=False),
 )
+
+# What VTNs have asked for. The client, the booker and the reporter each write their own columns.
+openadr_events = Table(
+    "openadr_events",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("protocol", Text, nullable=False),
+    Column("event_id", Text, nullable=False),  # The VTN's.
+    Column("received_at", Double, nullable=False, index=True),
+    Column("changed_at", Double, nullable=False),
+    Column("listed_until", Double, nullable=False, index=True),
+    Column("source", Text, nullable=False),
+    Column("notice", JSON, nullable=False),
+    Column("revision", Integer, nullable=False),  # Counts the changes to the notice.
+    Column("planned", Integer, nullable=False),  # The revision that the parts were fitted to.
+    Column("saves", Integer, nullable=False),  # Counts the changes to the parts, as a fence.
+    Column("parts", JSON, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("reason", Text),
+    Column("message", Text),
+    Column("due_at", Double),  # When to look at the parts next; null once all are over.
+    Column("response", Text),
+    Column("reports", JSON, nullable=False),
+    Column("report_at", Double),
+    UniqueConstraint("protocol", "event_id"),
+)
+
+openadr_links = Table(
+    "openadr_links",
+    metadata,
+    Column("protocol", Text, primary_key=True),
+    Column("error", Text),
+    Column("last_contact_at", Double),
+    Column("stale_at", Double),  # By when a hub should have called again.
+    Column("registration", JSON(none_as_null=True)),
+)

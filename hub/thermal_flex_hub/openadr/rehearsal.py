@@ -1,0 +1,58 @@
+"""Quoting an event's parts one after another, as if each had been sold."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
+
+from .. import planning
+from ..core.messages import Scheme
+from ..planning import Ask, Commitment, Conditions, Fleet, Quote
+
+
+class Rehearsal:
+    """Nothing is reserved, and nothing is refused on the record."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        sold: Sequence[Commitment],
+        conditions: Conditions,
+        between_quotes: Callable[[], Awaitable[None]],
+    ) -> None:
+        self._fleet, self._sold, self._conditions = fleet, sold, conditions
+        self._between_quotes = between_quotes
+
+    async def best(self, asks: Sequence[Ask]) -> list[Quote]:
+        """Return a quote for each ask, by the way that delivers more of them.
+
+        The simplest scheme that meets one interval may draft most of the fleet, which is then
+        recovering when the next one needs it. So if any fails, each drafts as few as it can.
+        """
+        simple = await self._in_turn(asks, self._quote)
+        if len(asks) == 1 or all(quote.feasible for quote in simple):
+            return simple
+        return max(simple, await self._in_turn(asks, self._sparing), key=_energy_j)
+
+    async def _in_turn(
+        self, asks: Sequence[Ask], choose: Callable[[Ask, list[Commitment]], Awaitable[Quote]]
+    ) -> list[Quote]:
+        sold, quotes = list(self._sold), []
+        for number, ask in enumerate(asks):
+            quotes.append(quote := await choose(ask, sold))
+            if quote.feasible:
+                sold.append(quote.commitment(f"rehearsal-{number}"))
+        return quotes
+
+    async def _sparing(self, ask: Ask, sold: list[Commitment]) -> Quote:
+        quotes = [await self._quote(replace(ask, scheme=scheme), sold) for scheme in Scheme]
+        if feasible := [quote for quote in quotes if quote.feasible]:
+            return min(feasible, key=lambda quote: quote.probability)
+        return max(quotes, key=lambda quote: quote.firm_w)
+
+    async def _quote(self, ask: Ask, sold: list[Commitment]) -> Quote:
+        await self._between_quotes()
+        return await asyncio.to_thread(planning.quote, self._fleet, ask, sold, self._conditions)
+
+
+def _energy_j(quotes: Sequence[Quote]) -> float:
+    return sum(quote.watts * quote.ask.duration_s for quote in quotes if quote.feasible)

@@ -1,0 +1,1 @@
+"""OpenADR 2.0b, over simple HTTP in pull mode."""

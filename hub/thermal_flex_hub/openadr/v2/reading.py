@@ -1,0 +1,167 @@
+"""Reading a 2.0b event from its XML.
+
+openleadr's own reader is not used: it takes ids for numbers ("007" becomes 7), and one event that
+it cannot read loses the whole message, with the cancellations in it.
+"""
+
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+from ...core.lot import draw
+from ...settings import Settings
+from ..config import listed, load_sign
+from ..notice import (
+    CANCELLED,
+    Interval,
+    Notice,
+    NotUnderstoodError,
+    State,
+    Timeline,
+    Verdict,
+    default_watts_per_unit,
+    not_targeted,
+    not_understood,
+    plain,
+)
+from ..times import FOREVER, later, read_duration, read_time
+
+_SCALES = {"p": 1e-12, "n": 1e-9, "micro": 1e-6, "m": 1e-3, "c": 1e-2, "d": 1e-1, "none": 1.0}
+_SCALES |= {"k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_TEST = Verdict(State.IGNORED, "test_event", "It is a test event, for which no appliance pauses.")
+
+
+def find_all(element: Element | None, path: str) -> list[Element]:
+    """Find by local names, in whatever namespace."""
+    steps = "/".join(f"{{*}}{name}" for name in path.split("/"))
+    return [] if element is None else element.findall(steps)
+
+
+def find(element: Element | None, path: str) -> Element | None:
+    """Return the first that `find_all` would."""
+    return next(iter(find_all(element, path)), None)
+
+
+def text(element: Element | None, path: str) -> str:
+    """Return the text at a path, or "" if there is none."""
+    found = find(element, path)
+    return "" if found is None else (found.text or "").strip()
+
+
+def local_name(element: Element) -> str:
+    """Return a tag without its namespace."""
+    return element.tag.rpartition("}")[2]
+
+
+def event_id_of(event: Element) -> str:
+    """Return the id of an `oadrEvent`, as it is stored."""
+    return plain(text(event, "eiEvent/eventDescriptor/eventID"), 500) or "?"
+
+
+def read_event(event: Element, known: Notice | None, ven_id: str, settings: Settings) -> Notice:
+    """Read an `oadrEvent`. What cannot be read gives a notice that says why."""
+    body = find(event, "eiEvent")
+    about = find(body, "eventDescriptor")
+    notice = Notice(
+        event_id=event_id_of(event),
+        name=plain(text(about, "vtnComment")) or None,
+        program=plain(text(about, "eiMarketContext/marketContext")) or None,
+        test=text(about, "testEvent") not in ("", "false"),
+    )
+    try:
+        if notice.event_id == "?":
+            raise ValueError("it has no id")
+        notice = replace(notice, version=_whole(about, "modificationNumber"))
+        if text(about, "eventStatus") == "cancelled":
+            return replace(known or notice, version=notice.version, verdict=CANCELLED)
+        # In 2.0b, a priority of 0 is none at all.
+        notice = replace(notice, priority=_whole(about, "priority", "0") or None)
+        period = find(body, "eiActivePeriod/properties")
+        start = read_time(_in_utc(text(period, "dtstart/date-time")))
+        duration_s = read_duration(text(period, "duration/duration"), start) or FOREVER
+        spread_s = read_duration(text(period, "tolerance/tolerate/startafter") or "PT0S")
+        first = later(start, int(draw(notice.event_id, settings.openadr_ven_name) * spread_s))
+        end = later(first, duration_s)
+        notice = replace(
+            notice,
+            timeline=Timeline((Interval(0, first, end),), end),
+            listed_until=later(start, duration_s),
+        )
+        if strangers := _others_only(find(body, "eiTarget"), ven_id, settings):
+            return replace(notice, verdict=not_targeted(strangers))
+        line = _timeline(_signal(body), first, end, settings)
+        return replace(notice, timeline=line, verdict=_TEST if notice.test else None)
+    except ValueError as err:
+        return replace(notice, verdict=not_understood(err))
+
+
+def _in_utc(moment: str) -> str:
+    """2.0b's times are all in UTC, and its schema lets the Z be left out."""
+    return moment if moment.endswith("Z") or moment[-6:-5] in "+-" else f"{moment}Z"
+
+
+def _whole(element: Element | None, path: str, default: str = "") -> int:
+    value = text(element, path) or default
+    if not (value.isascii() and value.isdigit() and len(value) <= 10):
+        raise ValueError(f"the field {path} is not a whole number")
+    return int(value)
+
+
+def _others_only(target: Element | None, ven_id: str, settings: Settings) -> list[str]:
+    """Return the targets, if there are some and none is ours."""
+    targets = [] if target is None else ["".join(item.itertext()).strip() for item in target]
+    ours = {ven_id, settings.openadr_ven_name, *listed(settings.openadr_targets)}
+    return targets if ours.isdisjoint(targets) else []
+
+
+def _signal(body: Element | None) -> Element:
+    signals = find_all(body, "eiEventSignals/eiEventSignal")
+    kinds = [f"{text(signal, 'signalName')} {text(signal, 'signalType')}" for signal in signals]
+    ours = [s for s, kind in zip(signals, kinds, strict=True) if kind == "LOAD_DISPATCH delta"]
+    if not ours:
+        found = plain(", ".join(kinds)) or "no signal"
+        cause = f"it has {found}, and the hub follows only LOAD_DISPATCH delta"
+        raise NotUnderstoodError("unsupported_signal", cause)
+    if len(ours) > 1:
+        raise ValueError("it has more than one LOAD_DISPATCH delta signal")
+    if find_all(ours[0], "eiTarget/endDeviceAsset"):
+        cause = "its signal is for certain kinds of device, and a broadcast is for all"
+        raise NotUnderstoodError("unsupported_signal", cause)
+    return ours[0]
+
+
+def _timeline(signal: Element, first: float, end: float, settings: Settings) -> Timeline:
+    """Lay the intervals end to end from the event's start, as the profile has them."""
+    scale = load_sign(settings) * _watts_per_unit(signal, settings)
+    given = find_all(signal, "intervals/interval")
+    intervals, start = [], first
+    stated = text(given[0], "dtstart/date-time") if given else ""
+    for place, interval in enumerate(given):
+        # An interval should have no start of its own, but openleadr's VTN gives it one.
+        if stated and (own := text(interval, "dtstart/date-time")):
+            start = later(first, read_time(_in_utc(own)) - read_time(_in_utc(stated)))
+        duration_s = read_duration(text(interval, "duration/duration"), start)
+        if not duration_s and end >= FOREVER and place == len(given) - 1:
+            duration_s = FOREVER
+        try:
+            value = float(text(interval, "signalPayload/payloadFloat/value"))
+        except ValueError:
+            raise ValueError(f"the value of interval {place} is not a number") from None
+        if (until := later(start, duration_s)) > start:
+            intervals.append(Interval(place, start, until, (value * scale,)))
+        start = until
+    if not intervals:
+        raise ValueError("none of its intervals has a duration")
+    last = max(interval.end for interval in intervals)
+    ordered = tuple(sorted(intervals, key=lambda interval: interval.start))
+    return Timeline(ordered, min(end, last)).check()
+
+
+def _watts_per_unit(signal: Element, settings: Settings) -> float:
+    item = next((child for child in signal if find(child, "itemUnits") is not None), None)
+    if item is None:
+        return default_watts_per_unit(settings)
+    unit, scale = text(item, "itemUnits"), text(item, "siScaleCode") or "none"
+    if local_name(item) != "powerReal" or unit not in ("W", "J/s") or scale not in _SCALES:
+        named = plain(f"{local_name(item)} in {unit}, scale {scale}")
+        raise NotUnderstoodError("unsupported_unit", f"its unit ({named}) is not real power")
+    return _SCALES[scale]

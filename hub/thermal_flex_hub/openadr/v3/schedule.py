@@ -1,0 +1,97 @@
+"""Which reports a descriptor asks for, and when."""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+from ...core.model import Direction
+from ..config import WATTS_PER_UNIT
+from ..notice import Interval, ReportAsk, Timeline
+from ..times import FOREVER
+
+CAPACITY = {
+    "LOAD_SHED_DELTA_AVAILABLE": Direction.REDUCE,
+    "UP_REGULATION_AVAILABLE": Direction.REDUCE,
+    "DOWN_REGULATION_AVAILABLE": Direction.INCREASE,
+}
+DELIVERY = {"DELTA_USAGE": "delivered_w", "BASELINE": "baseline_w"} | dict.fromkeys(
+    ("USAGE", "DEMAND"), "load_w"
+)
+
+MAX_INTERVALS = 200
+FORECAST_LEAD_S = 900.0
+
+
+class Due(NamedTuple):
+    """One report."""
+
+    at: float
+    intervals: list[Interval]
+
+
+def unit_for(ask: ReportAsk) -> str:
+    """Return the unit asked for, or else the usual one."""
+    return ask.unit or ("KW" if ask.type in (*CAPACITY, "DEMAND") else "KWH")
+
+
+def fault_of(ask: ReportAsk, line: Timeline) -> str | None:
+    """Say why the hub cannot give a report."""
+    if ask.type not in CAPACITY and ask.type not in DELIVERY:
+        return f"The hub reports only {', '.join([*CAPACITY, *DELIVERY])}."
+    if unit_for(ask).removesuffix("H") not in WATTS_PER_UNIT:
+        return f"The unit {ask.unit} is not real power or energy."
+    if ask.reading_type == "PEAK":
+        return "The hub reports means, not peaks."
+    if ask.type in DELIVERY:
+        if not ask.historical or ask.reading_type == "FORECAST":
+            return f"The hub does not forecast {ask.type}."
+        if line.implied:
+            return "Homes report their load only for the requests that an event's values make."
+    series = Series(ask, line)
+    if series.size > MAX_INTERVALS and ask.type in CAPACITY:
+        return f"A forecast has at most {MAX_INTERVALS} intervals."
+    if not series.count:
+        return "The descriptor covers none of the event's intervals."
+    return None
+
+
+class Series:
+    """A descriptor's reports. Capacity is sent before its intervals, and delivery after them."""
+
+    def __init__(self, ask: ReportAsk, line: Timeline) -> None:
+        self._line = line
+        self.forecast = ask.type in CAPACITY
+        cycle = min(len(line.intervals), line.count)
+        self.size = min(ask.intervals, line.count) if ask.intervals > 0 else cycle
+        self._every = ask.frequency if ask.frequency > 0 else max(self.size, 1)
+        # The anchor is a forecast's first interval, or the last one of a report on the past.
+        if ask.start_interval >= 0:
+            self._anchor = ask.start_interval
+        elif self.forecast:
+            self._anchor = 0
+        else:
+            self._anchor = (min(self._every, cycle) if ask.repeat != 1 else cycle) - 1
+        fit = max(0, -((self._anchor - line.count) // self._every))
+        self.count = fit if ask.repeat < 0 else min(fit, ask.repeat)
+
+    def _due_at(self, number: int) -> float:
+        interval = self._line.at(self._anchor + number * self._every)
+        if self.forecast:
+            return interval.start - min(FORECAST_LEAD_S, (interval.end - interval.start) / 2)
+        return interval.end
+
+    def next(self, after: float, skip_until: float) -> Due | None:
+        """Return the report after the one due at `after`.
+
+        Of those that were due by `skip_until`, only the last is still worth sending.
+        """
+        numbers = range(self.count)
+        number = max(
+            bisect_right(numbers, after, key=self._due_at),
+            bisect_right(numbers, skip_until, key=self._due_at) - 1,
+        )
+        if number >= self.count or (at := self._due_at(number)) >= FOREVER:
+            return None
+        anchor = self._anchor + number * self._every
+        first = anchor if self.forecast else anchor + 1 - self.size
+        places = range(max(first, 0), min(first + self.size, self._line.count))
+        return Due(at, [self._line.at(place) for place in places[-10 * MAX_INTERVALS :]])

@@ -1,0 +1,147 @@
+"""Following a 3.1 VTN's events."""
+
+import asyncio
+import json
+import time
+from collections import Counter
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+from ..config import Protocol, listed, tls_context
+from ..link import VtnError, Watch, open_session, running
+from ..register import HISTORY_S, Entry, Register
+from .client import Client
+from .reading import changed_at, has_signal, name_of, object_id, read_event, unit_of
+from .reports import Reporter
+
+if TYPE_CHECKING:
+    from ...hub import Hub
+
+HISTORY_EVERY_S = 900.0
+_FORBIDDEN_POLLS = 3
+
+
+class Ven3:
+    """Polls the VTN and sends it reports."""
+
+    _client: Client
+
+    def __init__(self, hub: "Hub", register: Register, url: str) -> None:
+        self._hub, self._register, self._url = hub, register, url
+        self._tls = tls_context(hub.settings, Protocol.V3)
+        self._history_at = 0.0
+        self._forbidden: Counter[str] = Counter()
+        self._units: dict[str, str | None] = {}
+
+    async def run(self) -> None:
+        """Keep going for as long as this hub leads."""
+        async with open_session(self._tls) as session:
+            self._client = Client(session, self._url, self._hub.settings)
+            self._history_at = 0.0
+            # Apart, since a forecast can take minutes and a cancellation must not wait for it.
+            tasks = [asyncio.create_task(work) for work in (self._follow(), self._report())]
+            try:
+                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                done.pop().result()
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.wait(tasks)
+
+    async def _follow(self) -> None:
+        watch, every_s = Watch(self._register), self._hub.settings.openadr_poll_s
+        while running():
+            await watch.round(self._poll, every_s)
+            await asyncio.sleep(every_s)
+
+    async def _report(self) -> None:
+        reporter = Reporter(self._hub, self._register, self._client)
+        while running():
+            await reporter.send_due()
+            await asyncio.sleep(min(1.0, self._hub.settings.openadr_poll_s))
+
+    async def _poll(self) -> None:
+        self._units.clear()
+        try:
+            seen = await self._list([("active", "true")])
+        except VtnError:
+            self._history_at = 0.0
+            raise
+        failure = None
+        for entry in await self._register.expected():
+            if entry.notice.event_id in seen:
+                self._forbidden.pop(entry.id, None)
+                continue
+            try:
+                await self._ask_after(entry)
+            except VtnError as err:
+                failure = err
+        if time.time() >= self._history_at:
+            # Events that came and went while the hub or the VTN was away are shown too.
+            self._history_at = time.time() + HISTORY_EVERY_S
+            await self._list([])
+        if failure:
+            raise failure
+
+    async def _list(self, query: list[tuple[str, str]]) -> set[str]:
+        settings, seen = self._hub.settings, set[str]()
+        programs = [[("programID", name)] for name in listed(settings.openadr3_programs)]
+        # A VTN shows a targeted event only to a call that names the target, and may then leave
+        # out the events that are for everyone.
+        targets = [[("targets", name)] for name in listed(settings.openadr_targets)]
+        for program, target in product(programs or [[]], [[], *targets]):
+            async for page in self._client.pages("/events", [*query, *program, *target]):
+                fresh = {name: event for event in page if (name := name_of(event)) not in seen}
+                known = await self._register.named(fresh)
+                for name, event in fresh.items():
+                    await self._take(event, known.get(name))
+                seen.update(fresh)
+        return seen
+
+    async def _ask_after(self, entry: Entry) -> None:
+        """Ask why an event is not listed: a list can shift while it is paged."""
+        event_id = entry.notice.event_id
+        try:
+            event = await self._client.call("GET", f"/events/{event_id}")
+        except VtnError as err:
+            # A VTN may forbid what is no longer for us, but also any targeted event asked by id.
+            self._forbidden[entry.id] += err.status == 403
+            if err.status not in (404, 410) and self._forbidden[entry.id] < _FORBIDDEN_POLLS:
+                raise
+            del self._forbidden[entry.id]
+            await self._register.remove(entry)
+            return
+        if name_of(event) != event_id:
+            raise VtnError(f"the answer to GET /events/{event_id} is not that event")
+        await self._take(event, entry)
+
+    async def _take(self, event: Any, known: Entry | None) -> None:
+        before, now = known.notice if known else None, time.time()
+        unit, settings = unit_of(event), self._hub.settings
+        if unit is None and has_signal(event) and (program := object_id(event, "programID")):
+            try:
+                unit = await self._unit_of_program(program)
+            except VtnError:
+                # Until the program answers, go by its last word: a default would be a guess.
+                unit = before.unit if before else None
+                if before is None or before.verdict:
+                    settings = replace(settings, openadr_unit="")
+        notice = read_event(event, unit, before, settings, now)
+        last = changed_at(event) or now
+        if notice.timeline.intervals:
+            last = max(last, notice.timeline.end)
+        if known or last > now - HISTORY_S:
+            await self._register.take(notice, known, json.dumps(event, indent=1))
+
+    async def _unit_of_program(self, program: str) -> str | None:
+        if program not in self._units:
+            try:
+                self._units[program] = unit_of(
+                    await self._client.call("GET", f"/programs/{program}")
+                )
+            except VtnError as err:
+                if err.status not in (403, 404):
+                    raise
+                self._units[program] = None
+        return self._units[program]

@@ -1,0 +1,344 @@
+"""A real hub against a 3.1 VTN that validates all traffic."""
+
+import asyncio
+import logging
+import time
+
+import pytest
+from aiohttp import web
+from click.testing import CliRunner
+
+from tests.hub.helpers import eventually, running_hub
+from tests.hub.openadr.helpers import (
+    audited,
+    dispatch_and_cancel,
+    in_s,
+    link,
+    polled,
+    shown,
+    standing,
+)
+from tests.hub.openadr.vtn3 import SECRET, SIGNAL, check, make_event, official, problem
+from thermal_flex_hub.cli import main
+from thermal_flex_hub.events.dispatch import Dispatch
+from thermal_flex_hub.openadr.booking import Booker
+from thermal_flex_hub.openadr.config import SECRET_VARIABLE, Protocol
+from thermal_flex_hub.openadr.times import spell_time
+
+
+def levels(requests):
+    return [(request["watts"], request["duration_s"]) for request in requests]
+
+
+@pytest.mark.parametrize("how", ["deleted", "emptied"])
+async def test_an_event_pauses_fridges_and_its_cancellation_releases_them(
+    vtn, settings3, start_hub, webhooks, how
+):
+    hub = await start_hub(**settings3)
+
+    async def cancel():
+        if how == "deleted":
+            del vtn.events["e1"]
+        else:
+            vtn.events["e1"]["intervalPeriod"] = {
+                "start": "0001-01-01T00:00:00Z",
+                "duration": "PT0S",
+            }
+
+    await dispatch_and_cancel(hub, webhooks, lambda at, w: vtn.put([w / 1000], at), cancel)
+    event = await shown(hub, "cancelled")
+    assert [(p["state"], p["reason"]) for p in event["parts"]] == [("withdrawn", "cancelled")]
+    assert await audited(hub) == [
+        f"openadr.{action}" for action in ("received", "accepted", "changed", "cancelled")
+    ]
+
+
+def test_the_vtn_can_tell_a_breach_of_the_schema():
+    schema = {"$ref": "#/components/schemas/event"}
+    check(make_event([-1], 0), schema)
+    for broken in ({"programID": "a b"}, {"duration": "15m"}, {"createdDateTime": "noon"}):
+        with pytest.raises(Exception, match=r"does not match|is not a"):
+            check(make_event([-1], 0, **broken), schema)
+
+
+async def test_a_positive_reduction_in_the_programs_unit_for_our_target(vtn, settings3, start_hub):
+    hub = await start_hub(
+        **settings3, openadr_reduction="positive", openadr_targets=("north,south",)
+    )
+    await hub.populate(200)
+    program = make_event([], 0, event_id="p1", objectType="PROGRAM", programName="shed")
+    vtn.programs["p1"] = program
+    vtn.put([0.5], in_s(600), unit=None, targets=["south"])
+    # Only this sign also fits the enumerations, which give the signal a minimum of 0.
+    check([0.5], official("event-interval-payloads.schema.yaml")["definitions"][SIGNAL])
+    [request] = await standing(hub, 1)
+    assert (request["watts"], request["direction"]) == (500, "reduce")
+
+    async def failing(request):
+        return problem(500) if request.path.startswith("/programs") else None
+
+    vtn.fault = failing
+    await polled(vtn)
+    assert await standing(hub) == [request]
+    vtn.events["e1"]["targets"] = ["east"]
+    assert (await shown(hub, "ignored"))["reason"] == "not_targeted"
+    await standing(hub, 0)
+
+
+async def test_what_cannot_be_met_or_read_is_shown_everywhere(ven, vtn):
+    price = [{"id": 0, "payloads": [{"type": "PRICE", "values": [0.2]}]}]
+    vtn.put([-500], in_s(600), event_id="big", eventName="[red]\x1b\x00<script>")
+    vtn.put([], in_s(600), event_id="price", intervals=price)
+    vtn.put([-0.5], in_s(-3600), event_id="past")
+    vtn.put([-0.5], in_s(600), "PT7H", event_id="long")
+    month_ago = in_s(-30 * 86400)
+    vtn.put([-0.5], month_ago, event_id="history", modificationDateTime=spell_time(month_ago))
+    big = await shown(ven, "refused", "big")
+    assert (big["reason"], big["name"]) == ("capacity", "[red]??<script>")
+    assert 1000 < big["parts"][0]["offer_w"] < 6700
+    assert "PRICE" in (await shown(ven, "not_understood", "price"))["message"]
+    assert (await shown(ven, "refused", "past"))["reason"] == "too_late"
+    assert (await shown(ven, "refused", "long"))["reason"] == "too_long"
+    await polled(vtn)
+    assert len((await ven.ok("GET", "/openadr"))["events"]) == 4
+    assert await standing(ven) == []
+    assert (await audited(ven)).count("openadr.refused") == 3
+    metrics = await ven.ok("GET", "/metrics")
+    assert 'openadr_events_total{protocol="3.1",state="refused"} 3.0' in metrics
+    assert 'openadr_events_total{protocol="3.1",state="not_understood"} 1.0' in metrics
+
+    async def command(*words):
+        words = ("openadr", *words, "--hub", ven.url, "--token", ven.tokens["monitor"])
+        result = await asyncio.to_thread(CliRunner().invoke, main, words, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.output
+
+    listing = await command("--state", "refused")
+    assert "connected" in listing
+    assert "cannot be relied on" in listing
+    assert "price" not in listing
+    assert "500.0 kW" in await command(big["id"])
+    assert '"programID": "p1"' in await command(big["id"], "--source")
+
+
+async def test_pages_are_followed_however_short(ven, vtn):
+    for number in range(53):
+        vtn.put([0], in_s(600), event_id=f"e{number}")
+    await shown(ven, "accepted", "e52")
+    vtn.page = 20
+    vtn.put([-0.5], in_s(600), event_id="last")
+    await shown(ven, "accepted", "last")
+
+
+async def test_no_failure_of_the_vtn_is_a_cancellation(ven, vtn):
+    vtn.put([-0.5], in_s(600))
+    [request] = await standing(ven, 1)
+
+    def cut_off(call):
+        call.transport.close()
+        return web.Response()
+
+    for answer, words in [
+        (lambda _: problem(500), "500"),
+        (lambda _: problem(404), "404"),
+        (lambda _: web.Response(text="<html>Maintenance</html>"), "not JSON"),
+        (lambda _: web.Response(text='[{"id": "e1", '), "not JSON"),
+        (lambda _: web.json_response({}), "not a list"),
+        (lambda _: web.json_response([]), "not that event"),
+        (lambda _: web.Response(status=307, headers={"Location": f"{vtn.url}/x"}), "307"),
+        (cut_off, "broke off"),
+    ]:
+
+        async def fault(call, answer=answer):
+            return answer(call)
+
+        vtn.fault = fault
+        await eventually(lambda words=words: has_error(ven, words))
+    vtn.fault, vtn.unlisted = None, {"e1"}
+    await link(ven, "connected")
+    await polled(vtn)
+    assert ("GET", "/events/e1") in vtn.calls
+    assert await standing(ven) == [request]
+    assert await audited(ven) == ["openadr.received", "openadr.accepted"]
+
+
+async def has_error(hub, words):
+    return words in (await link(hub, "failing"))["error"]
+
+
+async def test_tokens_are_renewed_and_no_secret_is_shown(ven, vtn, caplog, monkeypatch):
+    caplog.set_level(logging.DEBUG)
+    await link(ven, "connected")
+    await polled(vtn)
+    assert len(vtn.granted) == 1
+    vtn.token_life_s = 1
+    vtn.tokens.clear()
+    await eventually(lambda: len(vtn.granted) == 2)
+    vtn.tokens[vtn.granted[1]] += 3600  # So only the hub's own clock can make it ask again.
+    await eventually(lambda: len(vtn.granted) >= 3)
+
+    vtn.token_life_s = 0
+    vtn.tokens.clear()
+    await eventually(lambda: has_error(ven, "401 (token) is not good"))
+    monkeypatch.setenv(SECRET_VARIABLE, SECRET + "-mistyped")
+    await eventually(lambda: has_error(ven, "invalid_client"))
+    told = caplog.text + str(await ven.ok("GET", "/openadr")) + repr(ven.service.settings)
+    assert not [secret for secret in (SECRET, *vtn.granted) if secret in told]
+
+
+async def test_intervals_share_a_recovering_fleet(vtn, settings3, start_hub):
+    hub = await start_hub(**settings3)
+    await hub.populate(1000)
+    start = in_s(600)
+    terms = {"watts": 5000, "duration_s": 600, "start": start}
+    assert (await hub.ok("POST", "/quotes", terms))["scheme"] == "indivred"
+    vtn.put([-5, -5.5], start)
+    await shown(hub, "accepted")
+    # By the simplest scheme, the first interval would have left too few for the second.
+    assert [r["scheme"] for r in await standing(hub)] == ["coordred", "coordred"]
+
+
+async def test_a_change_to_one_interval_leaves_the_others_alone(ven, vtn):
+    start = in_s(600)
+    vtn.put([-0.2, -0.2, 0, -0.3], start, "PT2M")
+    first, _ = before = await standing(ven, 2)
+    assert levels(before) == [(200, 240), (300, 120)]
+    vtn.put([-0.2, -0.2, 0, -500], start, "PT2M")
+    assert (await shown(ven, "partly_accepted"))["reason"] in ("capacity", "committed")
+    assert await standing(ven, 1) == [first]
+    vtn.put([-0.2, -0.2, -0.2, 0], start, "PT2M", eventName="renamed")
+    after = await standing(ven, 2)
+    assert (after[0], levels(after)[1]) == (first, (200, 120))
+
+
+async def test_an_event_that_has_begun_and_changes_while_it_runs(ven, vtn):
+    start = in_s(-300)
+    vtn.put([-0.3], start)
+    assert (await shown(ven, "partly_accepted"))["reason"] == "late"
+    [first] = await standing(ven, 1)
+    assert first["end"] == start + 600
+    await eventually(lambda: time.time() > first["start"])
+
+    vtn.put([-0.5], start)
+    kept, added = await standing(ven, 2)
+    assert (kept["id"], added["watts"], added["end"]) == (first["id"], 200, first["end"])
+
+    end = round(time.time() + 0.5, 3)
+    vtn.put([-0.5], start, f"PT{end - start:.3f}S")
+    await standing(ven, 0)
+    assert (await ven.ok("GET", f"/requests/{first['id']}"))["cancelled_at"] >= end
+
+
+async def test_an_order_for_now_and_without_end(ven, vtn):
+    vtn.put([-0.3], "0001-01-01T00:00:00Z", "P9999Y")
+    event = await shown(ven, "partly_accepted")
+    assert [(p["state"], p["end"] is None) for p in event["parts"]] == [
+        ("accepted", False),
+        ("refused", True),
+    ]
+    [request] = await standing(ven, 1)
+    assert request["end"] == pytest.approx(event["received_at"] + 900, abs=1)
+    vtn.put([-0.3], "0001-01-01T00:00:00Z", "P9999Y", eventName="renamed")
+    await shown(ven, "partly_accepted", when=lambda event: event["name"])
+    await polled(vtn)
+    assert [r["id"] for r in await standing(ven)] == [request["id"]]
+
+
+async def test_a_far_event_is_booked_when_it_comes_near(vtn, settings3, start_hub):
+    hub = await start_hub(**settings3, openadr_ahead_s=600)
+    await hub.populate(200)
+    vtn.put([-0.3], in_s(30 * 86400), event_id="far")
+    vtn.put([-0.3], start := time.time() + 600.7)
+    await shown(hub, "waiting", "far", lambda event: event["reason"] == "ahead")
+    [request] = await standing(hub, 1)
+    assert request["created_at"] >= start - 600.001
+
+
+async def test_a_refusal_is_reconsidered_when_the_homes_are_back(vtn, settings3, start_hub):
+    hub = await start_hub(**settings3)
+    vtn.put([-0.3], in_s(-10))
+    assert (await shown(hub, "refused"))["reason"] == "no_appliances"
+    await hub.populate(50)
+    await standing(hub, 1)
+    assert "request.refused" not in await audited(hub, "request.")
+
+
+async def test_a_higher_priority_takes_over_and_gives_back(ven, vtn):
+    start = in_s(600)
+    vtn.put([-3], start, priority=5)
+    await shown(ven, "accepted")
+    vtn.put([-3.2], start, event_id="urgent", priority=0)
+    await shown(ven, "accepted", "urgent")
+    assert (await shown(ven, "refused"))["reason"] == "superseded"
+    assert levels(await standing(ven)) == [(3200, 600)]
+    del vtn.events["urgent"]
+    await shown(ven, "accepted")
+    assert levels(await standing(ven)) == [(3000, 600)]
+
+
+async def test_what_the_operator_cancels_stays_cancelled(ven, vtn):
+    start = in_s(600)
+    vtn.put([-0.3], start)
+    [request] = await standing(ven, 1)
+    await ven.ok("DELETE", f"/requests/{request['id']}")
+    assert (await shown(ven, "refused"))["reason"] == "operator"
+    vtn.put([-0.4], start, eventName="again")
+    await shown(ven, "refused", when=lambda event: event["name"])
+    await polled(vtn)
+    assert await standing(ven) == []
+
+
+@pytest.mark.parametrize("meanwhile", ["nothing", "deleted"])
+async def test_a_crash_between_accepting_and_recording(
+    vtn, settings3, tmp_path, monkeypatch, meanwhile
+):
+    request = Dispatch.request
+
+    async def never_returns(*arguments):
+        await request(*arguments)
+        await asyncio.Event().wait()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Dispatch, "request", never_returns)
+        async with running_hub(tmp_path, **settings3) as hub:
+            await hub.populate(200)
+            vtn.put([-0.3], in_s(600))
+            [sold] = await standing(hub, 1)
+            assert (await shown(hub, "waiting"))["parts"][0]["request_id"] is None
+    if meanwhile == "deleted":
+        del vtn.events["e1"]
+    async with running_hub(tmp_path, **settings3) as hub:
+        event = await shown(hub, "cancelled" if meanwhile == "deleted" else "accepted")
+        assert [part["request_id"] for part in event["parts"]] == [sold["id"]]
+        await standing(hub, 0 if meanwhile == "deleted" else 1)
+        assert len((await hub.ok("GET", "/requests"))["requests"]) == 1
+
+
+async def test_two_hubs_answer_once_and_one_takes_over(vtn, settings3, postgres, tmp_path):
+    settings = settings3 | {"database": postgres.new_database()}
+    first = running_hub(tmp_path, **settings)
+    leader = await first.__aenter__()
+    await leader.populate(200)
+    await link(leader, "connected")
+    async with running_hub(tmp_path, **settings) as other:
+        try:
+            # As if each had lost sight of the other: both book at once, outside the lock.
+            bookers = [
+                Booker(hub.service, hub.service.openadr._registers[Protocol.V3])
+                for hub in (leader, other)
+            ]
+            vtn.put([-0.2, 0, -0.3], in_s(600), "PT2M")
+
+            async def both_book():
+                await asyncio.gather(*(booker.settle() for booker in bookers))
+                return len(await standing(other)) >= 2
+
+            await eventually(both_book)
+            await shown(other, "accepted")
+            assert len(vtn.granted) == 1
+        finally:
+            await first.__aexit__(None, None, None)
+        assert len((await other.ok("GET", "/requests"))["requests"]) == 2
+        assert await audited(other) == ["openadr.received", "openadr.accepted"]
+        del vtn.events["e1"]
+        await standing(other, 0)

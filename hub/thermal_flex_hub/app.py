@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from aiohttp import web
 
 from .api import HUB, add_api
+from .dashboard import add_dashboard
 from .hub import Hub
 from .settings import Settings
 
@@ -16,6 +17,7 @@ def create_app(settings: Settings) -> web.Application:
     app.cleanup_ctx.append(_run_hub)
     app.on_shutdown.append(_close_streams)
     add_api(app)
+    add_dashboard(app)
     return app
 
 

@@ -1,6 +1,7 @@
 """How near the hub's results come to the truth, and what a large one costs.
 
-Everything is simulated. The truth is an untouched twin of each appliance.
+The fleets are simulated, and the truth is an untouched twin of each appliance. With --measured the
+own-model baseline is tried on measured fridges instead.
 """
 
 import argparse
@@ -15,9 +16,12 @@ from statistics import fmean
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 from sqlalchemy import insert
 
+from tests.core.learning import histories
 from tests.hub.helpers import running_hub
+from tests.hub.settlement import paper
 from tests.hub.settlement.market import (
     EVENING,
     SETTINGS,
@@ -27,8 +31,10 @@ from tests.hub.settlement.market import (
     reference_fleet,
     sell,
 )
+from thermal_flex_hub.core.controller import Controller, Settings
 from thermal_flex_hub.core.messages import Report
-from thermal_flex_hub.core.model import DAY_S
+from thermal_flex_hub.core.model import DAY_S, Direction
+from thermal_flex_hub.core.rules import CoordRed
 from thermal_flex_hub.planning import HISTORY_S
 from thermal_flex_hub.simulator import Population, tanks
 from thermal_flex_hub.store.schema import deliveries, homes, offers, reports
@@ -190,6 +196,38 @@ async def scale(appliances: int) -> None:
                 print(f"GET results{route}: {1e3 * (time.perf_counter() - began):.0f} ms")
 
 
+async def measured() -> None:
+    """Learn from the first half of each trace, and pretend to pause it all through the second."""
+    if not histories.DATA.is_dir():
+        raise SystemExit("../shared/data is absent")
+    print("| Trace | Event | Pauses | Error |\n|---|---|---|---|")
+    for name in histories.reference():
+        samples = histories.measured_power(name)
+        halfway = (samples[0][0] + samples[-1][0]) / 2
+        learner = histories.feed([sample for sample in samples if sample[0] < halfway])
+        model = learner.verdict(halfway).model
+        profile = Controller(Settings(), model).profile("fridge")
+        windows = {s: CoordRed(s).window(profile.flex(Direction.REDUCE)) for s in (180, 300, 600)}
+        duration_s = max(s for s, window in windows.items() if window)
+        first_s, last_s = windows[duration_s]
+        times, _, watts = zip(*samples, strict=True)
+        above_w = np.array(watts, dtype=float) - model.standby_w
+        accounts, truth_w, fed = [], 0.0, np.searchsorted(times, halfway)
+        for now in np.arange(halfway, times[-1] - duration_s, 60):
+            until = np.searchsorted(times, now, "right")
+            live, fed = histories.feed(samples[fed:until], learner=learner).live(now), until
+            if live.running and live.since and first_s <= now - live.since <= last_s:
+                seconds = now + np.arange(duration_s)
+                drawn_w = above_w[np.searchsorted(times, seconds, "right") - 1].mean()
+                if np.isfinite(drawn_w):
+                    report = paper.paused("fridge", phase_start_s=live.since - now)
+                    accounts.append(paper.home(report, profiles=[profile]))
+                    truth_w += drawn_w
+        result = await paper.figures(accounts, duration_s=duration_s, recovery_s=0)
+        error = result["delivered"]["watts"] / truth_w - 1
+        print(f"| {name} | {duration_s // 60} min | {len(accounts)} | {error:+.1%} |")
+
+
 def _peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
@@ -202,7 +240,11 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--per-home", type=int, default=25, help="appliances in each home")
     parser.add_argument("--scale", type=int, metavar="APPLIANCES")
+    parser.add_argument("--measured", action="store_true")
     args = parser.parse_args()
+    if args.measured:
+        asyncio.run(measured())
+        return
     if unknown := set(args.scenarios) - set(SCENARIOS):
         parser.error(f"no such scenario: {', '.join(unknown)}")
     seeds = range(args.first_seed, args.first_seed + args.seeds)

@@ -87,6 +87,18 @@ async def test_a_tank_finishes_its_run_and_then_keeps_its_hourly_duty():
         assert (curve[2], curve[50]) == (100, later_w)
 
 
+async def test_tanks_that_were_passed_over_ran_what_the_held_ones_would_not_have():
+    def tank(name):
+        return fridge(name, pattern=Pattern.DRAWS, on_s=840.0, off_s=1e5)
+
+    # The model gives each 240 s more. The cold one took 300, which leaves 180 for the warm one.
+    accounts = [home(paused("warm"), profile=tank), home(untouched("cold"), profile=tank)]
+    plan = Plan(tanks=(Choice(1000),)).to_wire()
+    result = await work_out(accounts, scheme=Scheme.PLANNED, parameters=plan)
+    shares = {share["home_id"]: share["energy_wh"] for share in result.shares()}
+    assert shares == {"warm": approx(100 * 180 / 3600, abs=0.05), "cold": 0}
+
+
 @pytest.mark.parametrize(("cancelled_s", "energy_wh", "minutes"), [(120, 3.333, 27), (-5, 0, 0)])
 async def test_a_cancellation_ends_the_promise(cancelled_s, energy_wh, minutes):
     result = await figures([home(paused("a"))], case(cancelled_at=EVENT.start + cancelled_s))

@@ -148,6 +148,25 @@ async def test_a_slow_result_is_read_as_stored_and_refreshed_after_a_rest(jump, 
     assert len(await hub.service.db.rows(select(shares))) == 3  # The old ones are gone.
 
 
+async def test_an_overlapping_event_takes_its_appliances_out_of_the_controls(jump, start_hub):
+    hub = await start_hub(**SETTINGS)
+    homes = await street(hub, "abcdefgh")
+    event = await sell(hub, "one", **TERMS, watts=200)
+    await sell(hub, "beside", **TERMS, watts=200)
+    await sell(hub, "withdrawn", **TERMS, watts=50)
+    await hub.ok("DELETE", "/requests/withdrawn")
+    await sell(hub, "later", **TERMS | {"start": EVENING + 3 * DAY_S})
+    one, beside = [(await hub.service.dispatch.get(key)).broadcast for key in ("one", "beside")]
+    jump(event["recovered"] + 1)
+    for home in homes:
+        reports = ((paused if one.drafts(name) else untouched)(name) for name in home.names)
+        await send(home, event, (replace(r, power_w=r.power_w[:10]) for r in reports))
+    jump(event["recovered"] + 1000)
+    (group,) = (await settled(hub, event))["baseline"]["groups"]
+    spared = [name for home in homes for name in home.names if not one.drafts(name)]
+    assert 0 < group["controls"] == sum(not beside.drafts(name) for name in spared) < len(spared)
+
+
 async def test_cancelled_events(jump, start_hub):
     hub = await start_hub(**SETTINGS)
     homes = await street(hub)

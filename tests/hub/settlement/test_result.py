@@ -89,14 +89,16 @@ async def test_a_tank_finishes_its_run_and_then_keeps_its_hourly_duty():
 
 async def test_tanks_that_were_passed_over_ran_what_the_held_ones_would_not_have():
     def tank(name):
-        return fridge(name, pattern=Pattern.DRAWS, on_s=840.0, off_s=1e5)
+        return fridge(name, pattern=Pattern.DRAWS, on_s=840.0, off_s=1e5, on_spread=0.5)
 
-    # The model gives each 240 s more. The cold one took 300, which leaves 180 for the warm one.
-    accounts = [home(paused("warm"), profile=tank), home(untouched("cold"), profile=tank)]
-    plan = Plan(tanks=(Choice(1000),)).to_wire()
-    result = await work_out(accounts, scheme=Scheme.PLANNED, parameters=plan)
-    shares = {share["home_id"]: share["energy_wh"] for share in result.shares()}
-    assert shares == {"warm": approx(100 * 180 / 3600, abs=0.05), "cold": 0}
+    warm = [home(paused(name), profile=tank) for name in names(4)]
+    terms = {"scheme": Scheme.PLANNED, "parameters": Plan(tanks=(Choice(1000),)).to_wire()}
+    each_w = (await figures(warm, **terms))["delivered"]["watts"] / 4
+    assert 60 < each_w < 90
+    # The five together would have drawn what the model says, and the cold one drew 100 W of it.
+    result = await work_out([*warm, home(untouched("cold"), profile=tank)], **terms)
+    assert result.to_json()["delivered"]["watts"] == approx(5 * each_w - 100, abs=0.2)
+    assert [s["energy_wh"] for s in result.shares() if s["home_id"] == "cold"] == [0]
 
 
 @pytest.mark.parametrize(("cancelled_s", "energy_wh", "minutes"), [(120, 3.333, 27), (-5, 0, 0)])

@@ -71,16 +71,20 @@ async def _learn(owner: Owner, rows: int) -> float:
         await asyncio.sleep(0.1)
         memory.append(process.memory_info().rss)
     profile, took_s = adding.result(), time.monotonic() - began
-    stall_s = float((await _measure(hass))["longest_stall_s"])
+    during = await _measure(hass)
     click.echo(
         f"{rows:,} samples: run {profile['on_s']:.0f} s and rest {profile['off_s']:.0f} s "
         f"learned in {took_s:.1f} s\n"
-        f"  longest stall {1000 * stall_s:.0f} ms "
-        f"({1000 * before['longest_stall_s']:.0f} ms in {_QUIET_S} s before)\n"
-        f"  memory {memory[0] / 1e6:.0f} MB before, "
-        f"{(max(memory) - memory[0]) / 1e6:+.0f} MB at most"
+        f"  longest stall {_stall(during)}; in the {_QUIET_S} s before, {_stall(before)}\n"
+        f"  memory {memory[0] / 1e6:.0f} MB before; the most by each quarter: "
+        + ", ".join(f"{max(memory[: len(memory) * n // 4 + 1]) / 1e6:.0f}" for n in range(1, 5))
     )
-    return stall_s
+    return float(during["longest_stall_s"])
+
+
+def _stall(figures: dict[str, Any]) -> str:
+    stall_ms, busy_ms = (1000 * figures[key] for key in ("longest_stall_s", "longest_busy_s"))
+    return f"{stall_ms:.0f} ms ({busy_ms:.0f} ms counting only its own CPU time)"
 
 
 async def _idle(hass: HomeAssistant, seconds: int, running: bool) -> None:

@@ -62,7 +62,7 @@ async def play(folder: Path, *, once: bool, browser: bool) -> None:
         profiles = {}
         for appliance in RUN_STARTS_S:
             await appliance.install(hass, running=False, since=time.time() - 0.8 * appliance.off_s)
-            # A run this young is still at the edge of its band, where a thermometer forbids a pause.
+            # So young a run is at the edge of its band, where a thermometer forbids a pause.
             wider = {"widen_band": True} if appliance.thermometer else {}
             profiles[appliance] = await owner.add(appliance, {**NO_PROTECTIONS, **wider})
             telling.learned(appliance, profiles[appliance])

@@ -22,6 +22,18 @@ async def sleep_until(moment):
     await asyncio.sleep(moment - time.time())
 
 
+async def request_over(transport, hub, lead_s, **terms):
+    """Make a request, and check what carried it. A heartbeat may by chance fetch one first."""
+    for _ in range(3):
+        event = await hub.request(start=time.time() + lead_s, **terms)
+        delivery = await hub.acknowledged(event["id"])
+        if "heartbeat" not in delivery["by_transport"]:
+            break
+        await hub.cancel(event["id"])
+    assert delivery["by_transport"] == {transport: 1}
+    return event
+
+
 def switchings(appliance, hass, start):
     """When the plug went off and on, counted from `start`."""
     changes = appliance.journal(hass)

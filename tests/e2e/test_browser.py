@@ -11,6 +11,7 @@ from playwright.async_api import expect
 from demo.harness import Appliance, until
 from demo.harness.owner import LABEL
 from tests.e2e.browser import PATIENCE_MS, open_page
+from tests.e2e.helpers import SLACK_S
 
 FRIDGE = Appliance("Fridge", "plug", on_s=20 * 60, off_s=40 * 60, power_w=90)
 MESSAGE = "The fridge is helping the grid."
@@ -124,7 +125,7 @@ async def watch_event(tour, hass, hub):
     await tour.row("Fridge •").click()
     await tour.stop_at("ready", "Ready", "Possible pause")
 
-    await hub.request(duration_s=240, scheme="coordred", start=time.time() + 5)
+    await hub.request(duration_s=240, scheme="coordred", start=time.time() + SLACK_S)
     await tour.stop_at("paused", "was paused by Thermal Flex")
     await expect(tour.text("Paused")).to_be_visible(timeout=PATIENCE_MS)
     assert not FRIDGE.journal(hass)[-1].powered

@@ -59,4 +59,7 @@ async def test_it_serves_and_simulates_without_home_assistant(installed, tmp_pat
         joining = {"invite_code": await hub.invite("A home"), "protocol": 1}
         joined = await hub.call("POST", "/api/v1/homes", joining)
         assert (await hub.home("A home"))["id"] == joined["home_id"]
+        for page in ("login", "static/x/main.js", "static/x/plotly.min.js"):
+            async with hub.session.get(f"/dashboard/{page}") as response:
+                assert response.status == 200, page
         assert await hub.stop() == 0

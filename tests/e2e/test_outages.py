@@ -17,7 +17,7 @@ async def pause(owner):
     for appliance in (FRIDGE, TANK):
         await appliance.install(owner.hass, running=True, since=time.time() - 480)
         await owner.add(appliance, advanced={})
-    await owner.hub.request(start=time.time() + SLACK_S / 2, duration_s=300, scheme="indivred")
+    await owner.hub.request(start=time.time() + SLACK_S, duration_s=300, scheme="indivred")
     # The journal shows a pause before Home Assistant has had time to save anything about it.
     await until("both to pause", lambda: released(owner.hass) == [False, False])
 

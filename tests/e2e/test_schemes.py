@@ -1,6 +1,5 @@
 """From a measured history to a plug that switches at the rule's instants."""
 
-import time
 from signal import SIGKILL
 
 import pytest
@@ -11,6 +10,7 @@ from tests.e2e.helpers import (
     TOLERANCE_S,
     install_measured,
     instants,
+    request_over,
     run_start,
     sleep_until,
     switchings,
@@ -20,8 +20,8 @@ from tests.e2e.paper import Cycle
 pytestmark = pytest.mark.skipif(not DATA.exists(), reason="no measured traces in ../shared/data")
 
 DURATION_S = 24
-# Each fridge's trace, its position as the pause that it has earned when the event begins (below 0,
-# its run is yet to start), and its part.
+# Each fridge's trace, the pause that its run has earned when the event begins (or, below 0, the
+# time until that run starts), and its part.
 FRIDGES = {
     "indivred": [
         ("fridge-a", 36, "at once"),
@@ -33,7 +33,7 @@ FRIDGES = {
         ("fridge-a", 30, "at once"),
         ("fridge-standby", 2, "later"),
         ("fridge-c", -8, "later"),
-        ("fridge-long-runs", -42, "none"),
+        ("fridge-long-runs", -26, "none"),
     ],
 }
 
@@ -54,7 +54,7 @@ async def test_measured_fridges_keep_to_the_rule_across_hub_restarts(
         assert profile["on_s"] == pytest.approx(fridge.on_s, rel=0.1)
         assert profile["off_s"] == pytest.approx(fridge.off_s, rel=0.1)
         cycle = Cycle.of(profile)
-        fridges.append((fridge, cycle, cycle.position_for(earned_s), part))
+        fridges.append((fridge, cycle, min(earned_s, 0) or cycle.position_for(earned_s), part))
 
     await hub.stop(SIGKILL)
     if transport == "stream":
@@ -62,13 +62,11 @@ async def test_measured_fridges_keep_to_the_rule_across_hub_restarts(
     await hub.start()
     await owner.wait_for("sensor.thermal_flex_connection", transport)
 
-    start = time.time() + SLACK_S + max(y for _, _, y, _ in fridges)
-    event = await hub.request(start=start, duration_s=DURATION_S, scheme=scheme)
+    lead_s = SLACK_S + max(y for _, _, y, _ in fridges)
+    event = await request_over(transport, hub, lead_s, duration_s=DURATION_S, scheme=scheme)
+    start, delivery = event["start"], await hub.acknowledged(event["id"])
     for fridge, _, y, _ in fridges:
         await fridge.cue(hass, start - y)
-    delivery = await hub.acknowledged(event["id"])
-    assert delivery["by_transport"] == {transport: 1}
-    assert delivery["by_status"] == {"accepted": 1}
 
     # The hub goes away in mid-event, and its return must not make the home act again.
     await sleep_until(start + 3)

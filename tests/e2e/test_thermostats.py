@@ -7,7 +7,7 @@ import pytest
 
 from demo.harness import Appliance, until
 from demo.harness.owner import NO_PROTECTIONS
-from tests.e2e.helpers import SLACK_S, instants, sleep_until
+from tests.e2e.helpers import SLACK_S, instants, request_over, sleep_until
 from tests.e2e.paper import Cycle
 
 DURATION_S = 15
@@ -34,11 +34,8 @@ async def test_setpoints_move_and_come_back(start_home, direction, scheme, trans
     # With the band widened to the owner's limits, the rule ends a hold before the thermometer can.
     profiles = [await owner.add(appliance, NO_PROTECTIONS | WIDE) for appliance in appliances]
 
-    start = time.time() + SLACK_S
-    event = await hub.request(
-        start=start, duration_s=DURATION_S, scheme=scheme, direction=direction
-    )
-    assert (await hub.acknowledged(event["id"]))["by_transport"] == {transport: 1}
+    terms = {"duration_s": DURATION_S, "scheme": scheme, "direction": direction}
+    start = (await request_over(transport, hub, SLACK_S, **terms))["start"]
     for appliance, profile in zip(appliances, profiles, strict=True):
         assert profile["kind"] == "heating"
         holds[appliance] = getattr(Cycle.of(profile, direction), scheme)(start - since, DURATION_S)

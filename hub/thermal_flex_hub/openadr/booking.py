@@ -1,5 +1,6 @@
 """Making the hub's requests match the register."""
 
+import logging
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -11,14 +12,13 @@ from sqlalchemy import select
 
 from ..core.messages import MAX_DURATION_S, Scheme
 from ..core.model import HOUR_S
-from ..errors import ConflictError
+from ..errors import ConflictError, UnavailableError
 from ..events.terms import Terms
 from ..keys import EVENTS
 from ..planning import Shortfall
 from ..store.schema import events
 from .config import Protocol
 from .link import running
-from .notice import State
 from .parts import Part, PartState, Why, replan, whole_or_nothing
 from .register import Entry, OvertakenError, Register
 from .rehearsal import Rehearsal
@@ -26,6 +26,8 @@ from .times import FOREVER, later
 
 if TYPE_CHECKING:
     from ..hub import Hub
+
+_LOGGER = logging.getLogger(__name__)
 
 RETRY_S = 30.0
 """The least time between two quotes for a refused part."""
@@ -129,14 +131,14 @@ class Booker:
             served_s = settings.openadr_open_ended_s
             cut = later(heard, served_s) if served_s else asked[-1].start
             barred.insert(0, (cut, FOREVER, Why.OPEN_ENDED))
-        cancelled = notice.verdict is not None and notice.verdict.state is State.CANCELLED
         return replan(
             parts,
             asked,
             now=now,
             earliest=self._hub.dispatch.earliest_start(),
             barred=barred,
-            why=Why.CANCELLED if cancelled else Why.CHANGED,
+            why=Why.CANCELLED if notice.cancelled else Why.CHANGED,
+            first=not entry.planned,
         )
 
     async def _save(self, entry: Entry, parts: Sequence[Part]) -> Entry:
@@ -171,7 +173,15 @@ class Booker:
         _, sold = await hub.planner.sold()
         fleet = await hub.fleet.current(exact=True)
         rehearsal = Rehearsal(fleet, sold, hub.planner.conditions, self._give_way)
-        quotes = dict(zip(asks, await rehearsal.best(list(asks.values())), strict=True))
+        try:
+            quotes = dict(zip(asks, await rehearsal.best(list(asks.values())), strict=True))
+        except (OvertakenError, UnavailableError):
+            raise
+        except Exception:
+            # Left undecided, this event would keep every other one waiting behind it.
+            _LOGGER.exception("Cannot plan OpenADR event %s", entry.notice.event_id)
+            message, quotes = "Planning it failed: see the hub's log.", {}
+            parts |= {place: self._refused(parts[place], "hub_error", message) for place in asks}
 
         schemes = {}
         for place, quote in quotes.items():

@@ -213,6 +213,11 @@ class Notice:
     """The time that "now" stood for when the event first said it."""
     unit: str | None = None
 
+    @property
+    def cancelled(self) -> bool:
+        """Whether the VTN has called it off."""
+        return self.verdict is not None and self.verdict.state is State.CANCELLED
+
     def to_json(self) -> dict[str, Any]:
         """Return plain data to store."""
         return asdict(self) | {"format": _FORMAT}

@@ -121,7 +121,8 @@ class Part:
     def from_json(cls, data: Mapping[str, Any]) -> Self:
         """Read what `dataclasses.asdict` made."""
         known = {field.name: data[field.name] for field in fields(cls) if field.name in data}
-        return cls(**known | {"state": PartState(data["state"])})
+        known["state"] = PartState(data["state"])
+        return cls(**known)
 
     def show(self) -> dict[str, Any]:
         """Return what the API shows."""
@@ -148,6 +149,7 @@ def replan(
     earliest: float,
     barred: Iterable[tuple[float, float, Why]] = (),
     why: Why = Why.CHANGED,
+    first: bool = False,
 ) -> list[Part]:
     """Fit an event's parts to what it asks for now, disturbing the fleet as little as can be.
 
@@ -162,8 +164,7 @@ def replan(
     ][-_MOST_ENDED:]
     live = [part for part in parts if part.end > now and part.state is not PartState.WITHDRAWN]
     # What was over before it was first heard of is shown; what is past since then stays as it was.
-    has_past = any(p.start < now and (p.served or p.pending) for p in parts)
-    wanted = inside(asked, now if has_past else 0.0, FOREVER)
+    wanted = inside(asked, 0.0 if first else now, FOREVER)
     for part in parts:
         if part.reason == Why.OPERATOR:
             wanted = outside(wanted, part.start, part.end)
@@ -245,6 +246,8 @@ def judge(notice: Notice, parts: Sequence[Part]) -> Verdict:
         return Verdict(state, flawed[0].reason, flawed[0].message)
     if ahead and not given:
         return Verdict(State.WAITING, ahead[0].reason, ahead[0].message)
+    if not given and notice.timeline.steps(0.0, 0.0):
+        return Verdict(State.REFUSED, Why.TOO_LATE, _MESSAGES[Why.TOO_LATE])
     if not given:
         return Verdict(State.ACCEPTED, "no_dispatch", "It asks for no change of load.")
     return Verdict(State.ACCEPTED)

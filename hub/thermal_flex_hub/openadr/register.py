@@ -18,7 +18,6 @@ from ..store.schema import openadr_links
 from .config import Protocol
 from .notice import REMOVED, Notice, State, Verdict
 from .parts import Part, judge
-from .times import FOREVER
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -103,8 +102,7 @@ class Register:
 
     async def expected(self) -> list[Entry]:
         """Return the events that the VTN should still be listing."""
-        found = await self._where(table.c.listed_until > time.time())
-        return [entry for entry in found if not entry.notice.event_id.startswith("?")]
+        return await self._where(table.c.listed_until > time.time())
 
     async def unfinished(self) -> list[Entry]:
         """Return the events that have changed, or have a part still to come."""
@@ -125,11 +123,11 @@ class Register:
         if known and known.notice == notice:
             return
         now, line = time.time(), notice.timeline
-        cancelled = notice.verdict is not None and notice.verdict.state is State.CANCELLED
+        can_be_cancelled = line.intervals and not notice.cancelled
         values: dict[str, Any] = {
             "notice": notice.to_json(),
             "changed_at": now,
-            "listed_until": min(notice.listed_until, now if cancelled else FOREVER),
+            "listed_until": notice.listed_until if can_be_cancelled else now,
             "report_at": 0.0 if notice.reports else None,
         }
         if source is not None:

@@ -19,6 +19,7 @@ from tests.hub.openadr.helpers import (
     standing,
 )
 from tests.hub.openadr.vtn3 import SECRET, SIGNAL, check, make_event, official, problem
+from thermal_flex_hub import planning
 from thermal_flex_hub.cli import main
 from thermal_flex_hub.events.dispatch import Dispatch
 from thermal_flex_hub.openadr.booking import Booker
@@ -261,6 +262,27 @@ async def test_a_refusal_is_reconsidered_when_the_homes_are_back(vtn, settings3,
     await hub.populate(50)
     await standing(hub, 1)
     assert "request.refused" not in await audited(hub, "request.")
+
+
+async def test_an_event_that_is_moved_into_the_past(ven, vtn):
+    vtn.put([-0.3], in_s(600))
+    await standing(ven, 1)
+    vtn.put([-0.3], in_s(-3600))
+    assert (await shown(ven, "refused"))["reason"] == "too_late"
+    await standing(ven, 0)
+
+
+async def test_a_fault_in_planning_one_event_holds_up_no_other(ven, vtn, monkeypatch):
+    quote = planning.quote
+
+    def faulty(fleet, ask, *rest):
+        return 1 / 0 if ask.watts == 123 else quote(fleet, ask, *rest)
+
+    monkeypatch.setattr(planning, "quote", faulty)
+    vtn.put([-0.123], in_s(600), event_id="cursed")
+    vtn.put([-0.3], in_s(900))
+    assert (await shown(ven, "refused", "cursed"))["reason"] == "hub_error"
+    await shown(ven, "accepted")
 
 
 async def test_a_higher_priority_takes_over_and_gives_back(ven, vtn):

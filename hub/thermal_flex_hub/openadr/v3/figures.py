@@ -48,7 +48,7 @@ async def capacity(hub: "Hub", interval: Interval, direction: Direction) -> Figu
 
 async def results(hub: "Hub", parts: Sequence[Part]) -> list[tuple[Part, Result]]:
     """Return the settlement of each part that ran."""
-    found = []
+    found: list[tuple[Part, Result]] = []
     for part in parts:
         if part.served and part.request_id:
             try:

@@ -89,7 +89,7 @@ def read_event(
     event: Any, unit: str | None, known: Notice | None, settings: Settings, now: float
 ) -> Notice:
     """Read an event. What cannot be read gives a notice that says why."""
-    notice = Notice(event_id=name_of(event), unit=unit, now_was=known and known.now_was)
+    notice = Notice(event_id=name_of(event), unit=unit, now_was=known.now_was if known else None)
     try:
         if not object_id(event, "id"):
             raise ValueError("it has no valid id")
@@ -119,7 +119,7 @@ def read_event(
 def _get(holder: Any, key: str, kind: type, default: Any = None) -> Any:
     if (value := holder.get(key)) is None:
         return default
-    if type(value) is not kind or (kind is int and abs(value) > 2**31):
+    if type(value) is not kind or (isinstance(value, int) and abs(value) > 2**31):
         raise ValueError(f"the field {key} is not {_KINDS[kind]}")
     return value
 

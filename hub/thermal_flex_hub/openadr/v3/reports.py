@@ -10,7 +10,7 @@ from ...core.model import HOUR_S
 from ...errors import HubError, UnavailableError
 from ..config import WATTS_PER_UNIT, load_sign
 from ..link import VtnError
-from ..notice import ReportAsk, State
+from ..notice import ReportAsk
 from ..register import Entry, Register
 from ..times import FOREVER, spell_duration, spell_time
 from . import figures
@@ -77,7 +77,7 @@ class Reporter:
         due = series.next(progress["after"], now if series.forecast else entry.received_at)
         if due is None:
             return FOREVER
-        if entry.verdict.state is State.CANCELLED and (series.forecast or not _ran(entry, due)):
+        if entry.notice.cancelled and (series.forecast or not _ran(entry, due)):
             if progress["state"] == "waiting":
                 progress.update(state="cancelled", message=None)
             return FOREVER
@@ -86,7 +86,7 @@ class Reporter:
     async def _send(
         self, entry: Entry, ask: ReportAsk, reports: dict[str, Progress], due: Due
     ) -> float:
-        key = _key(ask)
+        key, outcome, message = _key(ask), "sent", None
         progress, wait_s = reports[key], _RETRY_POLLS * self._hub.settings.openadr_poll_s
         try:
             if (values := await self._figures(entry, ask, due)) is None:
@@ -105,7 +105,6 @@ class Reporter:
                 return time.time() + wait_s
             outcome, message = "failed", f"It could not be given: {err}."
         else:
-            outcome, message = "sent", None
             progress["sent"] += 1
         progress["after"] = due.at
         await self._conclude(entry, ask, reports, outcome, message)

@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+import logging
 import time
 from collections import Counter
 from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
+from ...errors import UnavailableError
 from ..config import Protocol, listed, tls_context
 from ..link import VtnError, Watch, open_session, running
 from ..register import HISTORY_S, Entry, Register
@@ -18,7 +20,10 @@ from .reports import Reporter
 if TYPE_CHECKING:
     from ...hub import Hub
 
+_LOGGER = logging.getLogger(__name__)
+
 HISTORY_EVERY_S = 900.0
+_REPORT_AGAIN_S = 60.0
 _FORBIDDEN_POLLS = 3
 
 
@@ -58,7 +63,14 @@ class Ven3:
     async def _report(self) -> None:
         reporter = Reporter(self._hub, self._register, self._client)
         while running():
-            await reporter.send_due()
+            try:
+                await reporter.send_due()
+            except UnavailableError:
+                raise
+            except Exception:
+                # Trouble with a report must not stop the polling, which brings cancellations.
+                _LOGGER.exception("Cannot send OpenADR reports")
+                await asyncio.sleep(_REPORT_AGAIN_S)
             await asyncio.sleep(min(1.0, self._hub.settings.openadr_poll_s))
 
     async def _poll(self) -> None:

@@ -14,7 +14,7 @@ from ..const import DOMAIN
 from ..core.learning import Verdict
 from ..core.messages import MAX_APPLIANCES
 from ..safety import KEEPER
-from ..sensing import async_learn, current_kind
+from ..sensing import async_learn, current_kind, learner_store
 from ..settings import ApplianceConfig, Choices, Wiring
 from ..texts import async_load_texts
 from ..tracked import reference, resolve
@@ -30,6 +30,7 @@ class ApplianceFlow(ConfigSubentryFlow):
     _control: State
     _name: str
     _config: ApplianceConfig
+    _learned: dict[str, Any]
     _before: ApplianceConfig | None = None
     _learning: asyncio.Task[Verdict] | None = None
 
@@ -111,7 +112,7 @@ class ApplianceFlow(ConfigSubentryFlow):
         if user_input is not None:
             self._config = confirm.apply(hass, self._config, user_input)
             if (refusal := self._config.choices.contradiction) is None:
-                return self._finish()
+                return await self._async_finish()
             errors["base"] = refusal
         return self.async_show_form(
             step_id="confirm",
@@ -129,9 +130,11 @@ class ApplianceFlow(ConfigSubentryFlow):
         if self._learning is not None:
             self._learning.cancel()
 
-    def _finish(self) -> SubentryFlowResult:
+    async def _async_finish(self) -> SubentryFlowResult:
         data, control = self._config.to_data(), self._config.wiring.control
         if self.source != SOURCE_RECONFIGURE:
+            # The appliance carries on from here, and need not read the history again.
+            await learner_store(self.hass, self._config.id).async_save(self._learned)
             return self.async_create_entry(
                 title=self._name,
                 data=data,
@@ -176,5 +179,7 @@ class ApplianceFlow(ConfigSubentryFlow):
         await async_load_texts(hass)
         driver = hass.data[KEEPER].drivers.get(wiring.control) if KEEPER in hass.data else None
         holds = driver.log.records if driver else ()
+        now = get_clock(hass).now()
         feeder = await async_learn(hass, wiring, current_kind(hass, wiring), holds=holds)
-        return await hass.async_add_executor_job(feeder.learner.verdict, get_clock(hass).now())
+        self._learned = await hass.async_add_executor_job(feeder.to_data, now)
+        return await hass.async_add_executor_job(feeder.learner.verdict, now)

@@ -1,6 +1,7 @@
 """Turning states into samples, the same way for history and for live states."""
 
 from enum import StrEnum
+from typing import Any
 
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_OFF, STATE_ON, UnitOfTemperature
 from homeassistant.core import State
@@ -66,6 +67,15 @@ class Feeder:
         self.learner.release(time)
         if self._control is not None:
             self._feed_wishes(time, *self._control)
+
+    def to_data(self, now: float) -> dict[str, Any]:
+        """Return what was learned, and from what, as plain JSON data."""
+        return {
+            "sources": {role.value: ref for role, ref in sources(self._wiring).items()},
+            "kind": self.kind.value,
+            "saved_at": now,
+            "snapshot": self.learner.snapshot(),
+        }
 
     def unit_of(self, state: State, unit: str) -> str:
         """Tell from its setpoint whether a thermostat was recorded in the other unit system."""

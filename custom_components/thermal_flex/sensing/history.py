@@ -1,4 +1,4 @@
-"""Learning from the recorder, an hour at a time and off the event loop."""
+"""Learning from the recorder, a little at a time and off the event loop."""
 
 import asyncio
 from collections import deque
@@ -23,7 +23,10 @@ from ..tracked import resolve
 from .feeder import Feeder, Role, sources
 
 HISTORY_S = 10 * DAY_S
-CHUNK_S = HOUR_S
+LONGEST_CHUNK_S = HOUR_S
+SHORTEST_CHUNK_S = 60.0
+# Larger chunks live long enough to set off full garbage collections, which stop every thread.
+CHUNK_ROWS = 300
 # Away for longer than this, we may have missed the start of a run or a rest.
 BRIEF_ABSENCE_S = 300.0
 COMMIT_TIMEOUT_S = 10.0
@@ -116,10 +119,12 @@ class _Replay:
                 await recorder.async_block_till_done()
         is_recorded = recorder.entity_filter or (lambda entity_id: True)
         self._all_recorded = all(map(is_recorded, self._entities.values()))
-        start = self._start
+        start, length_s = self._start, SHORTEST_CHUNK_S
         while start < self._now and self._entities:
-            end = min(start + CHUNK_S, self._now)
-            await recorder.async_add_executor_job(self._read_chunk, start, end)
+            end = min(start + length_s, self._now)
+            rows = await recorder.async_add_executor_job(self._read_chunk, start, end)
+            length_s *= min(2.0, CHUNK_ROWS / max(rows, 1))
+            length_s = min(max(length_s, SHORTEST_CHUNK_S), LONGEST_CHUNK_S)
             start = end
 
     def finish(self, states: Mapping[Role, State | None]) -> None:
@@ -129,7 +134,7 @@ class _Replay:
         for role, state in states.items():
             self.feeder.feed(role, self._now, state, self._unit)
 
-    def _read_chunk(self, start: float, end: float) -> None:
+    def _read_chunk(self, start: float, end: float) -> int:
         ahead_s, first = self._wall_ahead_s, start == self._start
         found = history.get_significant_states(
             self._hass,
@@ -151,6 +156,7 @@ class _Replay:
             self._advance(time)
             unit = self.feeder.unit_of(state, self._unit) if role is Role.CONTROL else self._unit
             self.feeder.feed(role, time, state, unit)
+        return len(rows)
 
     def _note_absence(self, time: float) -> None:
         """Mark the stretch that nothing recorded: the recorder does not say that it was away."""

@@ -258,21 +258,14 @@ class Senses:
                 return None
             self.kind = self._kind(Kind(saved["kind"]))
             return (
-                saved if (saved["kind"], saved["sources"]) == (self.kind, self._sources) else None
+                saved
+                if (saved["kind"], saved["sources"]) == (self.kind, sources(self._wiring))
+                else None
             )
         except (HomeAssistantError, KeyError, ValueError) as err:
             LOGGER.warning("Cannot use the saved model, so it is learned again: %r", err)
             return None
 
-    @property
-    def _sources(self) -> dict[str, str]:
-        return {role.value: ref for role, ref in sources(self._wiring).items()}
-
     def _to_data(self, feeder: Feeder) -> dict[str, Any]:
         self._save_pending = False
-        return {
-            "sources": self._sources,
-            "kind": feeder.kind.value,
-            "saved_at": self._clock.now(),
-            "snapshot": feeder.learner.snapshot(),
-        }
+        return feeder.to_data(self._clock.now())

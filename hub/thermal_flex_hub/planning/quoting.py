@@ -1,6 +1,6 @@
 """Choosing a scheme for a request, and finding another time if none will do."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import ceil
 
@@ -22,6 +22,8 @@ _WORTH = 1.01
 _SEARCH_STEP_S = 900.0
 # How many promising later starts are quoted in full before giving up.
 _TRIES = 3
+# A scaled offer is trusted only this far.
+_SURE = 0.85
 
 
 def quote(
@@ -134,16 +136,22 @@ def _earliest_start(desk: _Desk, commitments: Sequence[Commitment]) -> float | N
     grid = (first + np.arange(0.0, DAY_S, _SEARCH_STEP_S)).tolist()
     starts = sorted({*grid, *setting.ledger.turning_points()})
     known = _Screen(desk, weights)
-    tries = 0
-    for start in starts:
-        later = Setting(fleet, replace(ask, start=start), commitments, conditions)
+    if known.hopeless:
+        return None
+    tries = _TRIES
+    later_settings = (
+        Setting(fleet, replace(ask, start=s), commitments, conditions) for s in starts
+    )
+    for later in later_settings:
         if not known.promising(later):
             continue
         trial = _Desk(later, known.reusable(later))
         if trial.choose().meets(ask.watts):
-            return float(start)
-        if (tries := tries + 1) == _TRIES:
-            break
+            return later.ask.start
+        # A plan takes seconds, so only one more is made, and from then on only scaled.
+        tries -= _TRIES if Scheme.PLANNED in trial.offers else 1
+        if tries <= 0:
+            return _Screen(trial, weights).first_sure(later_settings)
         known = _Screen(trial, weights)
     return None
 
@@ -163,6 +171,28 @@ class _Screen:
         if setting.ask.direction is Direction.INCREASE:
             load_w = setting.fleet.power_w - load_w
         return float(self._weights @ setting.openness) * load_w
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether even the whole fleet, at its busiest and with nothing sold, would fall short."""
+        setting = self._setting
+        if self._blind or (Scheme.PLANNED in self._offers and not setting.ledger.is_clear):
+            return False
+        load_w = setting.fleet.baseline_curve_w(np.arange(0.0, DAY_S, _SEARCH_STEP_S))
+        if setting.ask.direction is Direction.INCREASE:
+            load_w = setting.fleet.power_w - load_w
+        most = self._weights.sum() * load_w.max() / self._size
+        return bool(self._best_w * most < (setting.ask.watts or 0.0))
+
+    def first_sure(self, settings: Iterable[Setting]) -> float | None:
+        """The first start that needs no full quote: nothing else is sold, with watts to spare."""
+        for later in settings:
+            if not self._blind and later.ledger.is_clear:
+                share = _SURE * self._measure(later) / self._size
+                sizings = (Sizing(later, offer.scaled(share)) for offer in self._offers.values())
+                if any(sizing.meets(later.ask.watts) for sizing in sizings):
+                    return later.ask.start
+        return None
 
     def reusable(self, later: Setting) -> dict[Scheme, Offer]:
         """The offers that hold as they are. A plan is shaped by its time and its neighbours."""

@@ -60,7 +60,7 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Hold]:
     column = pool.take((slice(None), None))
     phase_s, now_s = column.phase_s, slices.begin_s
     # What remains of the phase, in truth; a home sees it begin `lag_s` late.
-    left_s = phase_s + np.zeros_like(now_s)
+    left_s: Floats = phase_s + np.zeros_like(now_s)
     variance = (np.hypot(np.minimum(column.phase_spread, 0.5), column.between) * left_s) ** 2
     chance, held_s = np.ones_like(now_s), np.zeros_like(now_s)
     # How each quantity changes from one side of the slice to the other.
@@ -117,7 +117,8 @@ def effects(
             return chance[..., None].astype(np.float32) * covered
         return (chance * shares)[:, None, :] @ covered
 
-    held = moved = np.zeros((len(pool), 1, ticks), dtype=np.float32)
+    held: Floats = np.zeros((len(pool), 1, ticks), dtype=np.float32)
+    moved = held
     for hold in chain:
         begun, released = steps(hold.begin, tick_s, ticks), steps(hold.release, tick_s, ticks)
         ended = _skewed_steps(hold.old_end, hold.begin, tick_s, ticks)
@@ -184,7 +185,7 @@ def _log_tail(cut: Floats) -> Floats:
 
 
 def _beyond(mean_s: Floats, variance: Floats, age_s: Floats) -> tuple[Floats, Floats, Floats]:
-    """For a log-normal length: its chance to pass an age, then its mean and variance's shrinkage."""
+    """For a log-normal length: its chance to pass an age, its mean then, and the variance kept."""
     square = np.log1p(variance / mean_s**2) + 1e-7
     sigma = np.sqrt(square)
     cut = np.clip((np.log(np.maximum(age_s, 1e-3) / mean_s) + square / 2) / sigma, -5.0, 6.0)

@@ -51,10 +51,9 @@ class Cycles:
 
     def best(self, watt_prices: Floats, row_prices: Floats, pause_price: float) -> Columns:
         """Return the best schedule for each row, where it earns more than it costs."""
-        stride, lead = self._stride, self._stride * self._past
-        width = self._effect_w.shape[1]
-        prices = np.concatenate((np.zeros(lead), watt_prices, np.zeros(width + stride)))
-        earned = self._effect_w @ sliding_window_view(prices, width)[::stride][: self.rows].T
+        ticks, stride = self._grid.ticks, self._stride
+        prices = sliding_window_view(np.append(watt_prices, np.zeros(ticks)), ticks)[::stride]
+        earned = np.take_along_axis(self._effect_w @ prices.T, self._acts_in, axis=1)
         later = sliding_window_view(np.append(row_prices, np.zeros(self.rows)), self.rows)
         worth = earned - self._usage @ later[: self.rows].T - pause_price * self._holds[:, None]
         worth[~self._allowed] = -np.inf
@@ -62,7 +61,9 @@ class Cycles:
         schedules = worth.argmax(axis=0)[rows]
         return Columns(
             keys=schedules * self.rows + rows,
-            effect_w=_shift(self._effect_w[schedules], rows * stride - lead, self._grid.ticks),
+            effect_w=_shift(
+                self._effect_w[schedules], self._acts_in[schedules, rows] * stride, ticks
+            ),
             usage=_shift(self._usage[schedules], rows, self.rows),
             pauses=self._holds[schedules],
         )
@@ -116,14 +117,17 @@ class Cycles:
         )
 
     def _shape_schedules(self) -> None:
-        """Work out each schedule's effect and the rows it uses up, from the start of its row."""
+        """Work out each schedule's effect, from the step of its first hold, and its use of rows."""
         grid, only = self._grid, self._only_row
         starts_s = np.where(only < 0, 0.0, self._starts_s[only])
+        waits = np.where(only < 0, self._schedules[:, 0] / self._step_s + 1e-9, self._past - only)
+        waits = waits.astype(np.intp)
+        steps = np.arange(self.rows) - self._past + waits[:, None]
+        self._acts_in = np.clip(steps, 0, grid.ticks // self._stride)
+        acting = self._follow(self._schedules, starts_s, origin_s=starts_s + waits * self._step_s)
+        effects = response.effects(self.members, acting, grid.tick_s, grid.ticks)
+        self._effect_w = np.tensordot(self._row_w, effects, 1)
         chain = self._follow(self._schedules, starts_s, origin_s=starts_s)
-        width = self._stride * self._past + grid.ticks
-        self._effect_w = np.tensordot(
-            self._row_w, response.effects(self.members, chain, grid.tick_s, width), 1
-        )
         self._holds = self._row_count @ np.sum([hold.chance for hold in chain], axis=0)
         weights = self._row_w / self._row_w.sum()
         self._usage = np.tensordot(weights, self._later_starts(chain[0]), 1)
@@ -133,6 +137,7 @@ class Cycles:
         last_s = last_s[self._schedules[:, 2] - 1, np.arange(len(only))]
         in_time = self._starts_s + self._schedules[:, :1] > -1e-6
         self._allowed = np.where(only[:, None] < 0, in_time, only[:, None] == np.arange(self.rows))
+        self._allowed &= steps * self._stride < grid.ticks
         self._allowed &= self._starts_s + last_s[:, None] - self._step_s / 2 < self._last_s - 1e-6
 
     def _follow(

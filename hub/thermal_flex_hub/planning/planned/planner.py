@@ -27,9 +27,12 @@ _MEMBERS = 3
 _POSITIONS = 18
 # All tables together, and each at most.
 _ROWS = 1150
-_ROWS_EACH = 240
-_EVENT_TICKS = (12, 90)
-_MAX_TICKS = 480
+_ROWS_EACH = 100
+_ROWS_FINE = 240
+_LARGE_FLEET = 5000
+_LONG_EVENT_S = 75 * 60.0
+_EVENT_TICKS = (12, 60)
+_MAX_TICKS = 240
 # The prices of a pause, as shares of one appliance's load: a tie-break, and then the main cost.
 _TIE_BREAK = 0.002
 _FEWEST = 0.02
@@ -99,9 +102,20 @@ class _Problem:
         if setting.cap_w is not None:
             capped_w = setting.ledger.cap_limit_w(minutes, setting.cap_w)
             self._least_w = np.maximum(self._least_w, capped_w)
-        groups = _groups(pool.take(pool.draws == 0), max(1, round(_GROUPS / coarseness)))
-        self._grid = grid = self._lay_grid(fine=len(groups) <= 2 and not pool.draws.any())
-        rows = round(min(_ROWS_EACH, _ROWS / max(len(groups), 1)) / coarseness)
+        after = slice(ask.minutes, None)
+        limited = bool(np.isfinite([self._least_w[after], self._most_w[after]]).any())
+        # Detail pays only where chance does not drown it, and a longer span makes it dearer.
+        detail = min(1.0, max(0.25, (pool.count.sum() / _LARGE_FLEET) ** 0.5)) / coarseness
+        detail *= 0.45 if limited or ask.duration_s > _LONG_EVENT_S else 1.0
+        groups = _groups(pool.take(pool.draws == 0), max(1, round(_GROUPS * detail)))
+        fine = setting.conditions.ideal and len(groups) <= 2
+        self._grid = grid = self._lay_grid(fine=fine, limited=limited)
+        rows = (
+            _ROWS_FINE / coarseness
+            if fine
+            else min(_ROWS_EACH, _ROWS * detail / max(len(groups), 1))
+        )
+        rows = round(rows * (1.0 if fine or not limited else 1.4))
         self._cycles = [
             Cycles(
                 centre,
@@ -109,7 +123,7 @@ class _Problem:
                 grid,
                 pauses=ask.pauses,
                 rows=rows,
-                positions=max(_POSITIONS, rows // 6),
+                positions=max(8, round(_POSITIONS * detail), rows // 6),
             )
             for centre, members in groups
         ]
@@ -153,16 +167,14 @@ class _Problem:
     def _all(self) -> list[Cycles | Tanks]:
         return [*self._cycles, *self._tanks]
 
-    def _lay_grid(self, *, fine: bool) -> Grid:
+    def _lay_grid(self, *, fine: bool, limited: bool) -> Grid:
         duration_s = self._setting.ask.duration_s
-        limited = np.isfinite(self._least_w).any() or np.isfinite(self._most_w).any()
         horizon_s = MINUTE_S * self._minutes if limited else duration_s
         ticks = int(np.clip(ceil(duration_s / MINUTE_S - 1e-9), *_EVENT_TICKS)) * (1 + fine)
-        ticks = max(1, min(ticks, int(_MAX_TICKS * duration_s / horizon_s)))
+        most = _MAX_TICKS * (1 + fine)
+        ticks = max(1, min(ticks, int(most * duration_s / horizon_s)))
         tick_s = duration_s / ticks
-        return Grid(
-            tick_s=tick_s, event_ticks=ticks, ticks=min(round(horizon_s / tick_s), _MAX_TICKS)
-        )
+        return Grid(tick_s=tick_s, event_ticks=ticks, ticks=min(round(horizon_s / tick_s), most))
 
     def _cycle_of(self, source: Cycles | Tanks) -> tuple[float, float]:
         """A group's usual run and rest, by which later plans will know it."""

@@ -13,7 +13,10 @@ import numpy as np
 from ..pool import Floats, Ints
 from .parts import Grid, Source
 
-_MAX_ROUNDS = 40
+_MAX_ROUNDS = 30
+# Work is bounded by a count, not a clock, so that a busy hub plans just as an idle one does.
+_PIVOTS = 12_000
+_LAST_PIVOTS = 1000
 # It stops when a round's new schedules could add no more than this share.
 _GAP = 0.004
 # What a watt above the flat level costs, against 1 for a watt of the level itself.
@@ -51,6 +54,7 @@ class Programme:
         self._owners = np.zeros(0, dtype=np.intp)
         self._keys = np.zeros(0, dtype=np.intp)
         self._pauses = np.zeros(0)
+        self._pivots = 0
 
     def solve(
         self,
@@ -83,12 +87,15 @@ class Programme:
         )
         highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
         self._allow(0.0)
-        self._run()
+        self._pivots = _PIVOTS
         for _ in range(_MAX_ROUNDS):
+            if not self._run():
+                break
             level = highs.getSolution().col_value[0]
             if not self._grow(prices, capped=np.isfinite(level_w)):
                 break
             self._allow(min(leeway * max(level, 0.0), _MOST_LEEWAY))
+        else:
             self._run()
         shares = np.array(highs.getSolution().col_value[self._fixed :])
         mine = [(shares > 1e-6) & (self._owners == i) for i in range(len(self._sources))]
@@ -100,12 +107,18 @@ class Programme:
             flat, np.arange(1, flat + 1), np.zeros(flat), np.full(flat, leeway)
         )
 
-    def _run(self) -> None:
+    def _run(self) -> bool:
+        """Solve, within what is left of the pivots; say whether that reached the optimum."""
         highs = self._highs
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()  # A basis that has gone stale is the usual cause.
+        for _ in range(2):
+            highs.setOptionValue("simplex_iteration_limit", max(self._pivots, _LAST_PIVOTS))
             highs.run()
+            info = highs.getInfo()
+            self._pivots -= info.simplex_iteration_count
+            if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+                return self._pivots > 0
+            highs.clearSolver()  # A basis that has gone stale is the usual cause.
+        return False
 
     def _grow(self, prices: Floats, *, capped: bool) -> bool:
         """Add the schedules that are worth having; say whether they could still matter."""

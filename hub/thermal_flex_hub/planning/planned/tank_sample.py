@@ -17,7 +17,7 @@ from ..terms import Ask
 
 # Profiles do not say how hot water is used, so these are typical figures.
 _STANDING_LOSS_W = 90.0
-# Showers and taps: each one's share of the energy, its mean joules, and a gamma distribution's shape.
+# Showers and taps: each one's share of the energy, its mean joules, and their gamma shape.
 _DRAWS = ((0.6, 2.2 * 3.6e6, 6), (0.4, 0.25 * 3.6e6, 2))
 _WARM_UP_S = 8 * HOUR_S
 _WARM_UP_STEP_S = 240.0

@@ -1,0 +1,1 @@
+"""What each scheme delivers on simulated fleets, and what planning costs."""

@@ -1,6 +1,7 @@
 """What each chart shows. `static/charts.js` draws it, and the style sheet colours it by role."""
 
 from collections.abc import Mapping, Sequence
+from math import ceil
 from typing import Any
 
 from ..core.messages import Scheme
@@ -50,17 +51,35 @@ def forecast(quote: Mapping[str, Any]) -> Chart:
     return _chart("Fleet load", series, start=quote["start"], event_s=quote["duration_s"])
 
 
-def delivery(result: Mapping[str, Any]) -> Chart:
-    """What was promised, forecast and delivered in each minute."""
-    minutes, duration_s = result["minutes"], result["duration_s"]
-    promised_w = [result["promised"]["watts"]] * 2
-    series = [
+def _effect(minutes: Sequence[Mapping[str, Any]]) -> list[Chart]:
+    return [
         _steps("Delivered", "measured", [m["delivered_w"] for m in minutes], fill="zero"),
         _steps("Forecast", "forecast", [m["forecast_w"] for m in minutes], dash="dot"),
-        _line("Promised", "promise", [0, duration_s / 60], promised_w),
     ]
-    title = "Reduction" if result["direction"] == "reduce" else "Increase"
-    return _chart(title, series, start=result["start"], event_s=duration_s)
+
+
+def _effect_title(result: Mapping[str, Any]) -> str:
+    return "Reduction" if result["direction"] == "reduce" else "Increase"
+
+
+def delivery(result: Mapping[str, Any]) -> Chart:
+    """The promise against each minute of the event, and against the interval of their mean."""
+    ends, proven = [0, result["duration_s"] / 60], result["delivered"]
+    corners_w = [proven[end] for end in ("low_w", "low_w", "high_w", "high_w")]
+    series = [
+        *_effect(result["minutes"][: ceil(ends[1])]),
+        _line("Promised", "promise", ends, [result["promised"]["watts"]] * 2),
+        _line("95% interval of the mean", "measured", ends + ends[::-1], corners_w, fill="band"),
+    ]
+    return _chart(_effect_title(result), series, start=result["start"])
+
+
+def rebound(result: Mapping[str, Any]) -> Chart:
+    """What was forecast and delivered, through the rebound."""
+    series = _effect(result["minutes"])
+    return _chart(
+        _effect_title(result), series, start=result["start"], event_s=result["duration_s"]
+    )
 
 
 def load(result: Mapping[str, Any]) -> Chart:

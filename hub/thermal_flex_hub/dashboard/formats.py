@@ -74,7 +74,10 @@ def when(seconds: float | None, style: str = "full") -> str:
     """Mark up a time. It reads in UTC until the browser puts it in its own zone."""
     if seconds is None:
         return NONE
-    moment = datetime.fromtimestamp(seconds, UTC)
+    try:
+        moment = datetime.fromtimestamp(seconds, UTC)
+    except (ValueError, OverflowError, OSError):  # A VTN's times can be past any calendar.
+        return NONE
     shown = moment.strftime("%H:%M:%S UTC" if style == "clock" else "%Y-%m-%d %H:%M:%S UTC")
     return Markup('<time datetime="{}" data-style="{}">{}</time>').format(
         moment.isoformat(timespec="seconds"), style, shown
@@ -88,7 +91,8 @@ def sentence(text: str) -> str:
 
 def name(code: str) -> str:
     """Turn a code into words."""
-    return _NAMES.get(code) or code.replace("_", " ").replace(".", " ").capitalize()
+    words = code.replace("_", " ").replace(".", " ").capitalize()
+    return _NAMES.get(code) or words.replace("Openadr", "OpenADR")
 
 
 FILTERS: dict[str, Callable[..., Any]] = {

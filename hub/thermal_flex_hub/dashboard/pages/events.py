@@ -1,5 +1,7 @@
 """Events: their list, and each one from its acknowledgements to its result."""
 
+from typing import Any
+
 from aiohttp import web
 
 from ...api.reading import path_id
@@ -31,7 +33,8 @@ async def show_event(request: web.Request, hub: Hub) -> web.Response:
     """Show an event as it stands."""
     event = await hub.dispatch.get(path_id(request))
     result = await hub.settlement.result(event.id)
-    values = {"event": event, "result": result, "delivery": await hub.dispatch.progress(event)}
+    values: dict[str, Any] = {"event": event, "result": result}
+    values["delivery"] = await hub.dispatch.progress(event)
     if not result["coverage"]["homes_reported"]:
         return render(request, "event.html", **values, forecast=charts.forecast(event.quote))
     wanted = Paging.wanted(request, _SHARES)
@@ -41,6 +44,7 @@ async def show_event(request: web.Request, hub: Hub) -> web.Response:
         "event.html",
         **values,
         delivered=charts.delivery(result),
+        rebound=charts.rebound(result),
         load=charts.load(result),
         shares=shares,
         homes=Paging.of(shares["homes"], **wanted),

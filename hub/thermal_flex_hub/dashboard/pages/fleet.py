@@ -20,8 +20,8 @@ from ..rendering import render
 routes = web.RouteTableDef()
 
 _FORMULAS = (Scheme.INDIVRED, Scheme.COORDRED)
-_FINE_S = [60.0 * minutes for minutes in (1, 2, 3, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 45, 60)]
-_COARSE_S = [60.0 * minutes for minutes in (1, 5, 10, 15, 30, 60)]
+_FORMULA_S = [60.0 * minutes for minutes in (1, 2, 3, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 45, 60)]
+PLANNED_S = [60.0 * minutes for minutes in (1, 5, 10, 15, 30, 60)]
 _DIRECTION = record({vol.Optional("direction", default="reduce"): one_of(Direction)})
 _MOST_EVENTS = 5
 _MOST_CLASSES = 12
@@ -61,10 +61,10 @@ async def capacity(request: web.Request, hub: Hub) -> web.Response:
     direction, planned = query(request, _DIRECTION)["direction"], []
     if "planned" in request.query:
         planned = await hub.dispatch.capacity(
-            direction=direction, durations_s=_COARSE_S, schemes=[Scheme.PLANNED]
+            direction=direction, durations_s=PLANNED_S, schemes=[Scheme.PLANNED]
         )
     points = await hub.dispatch.capacity(
-        direction=direction, durations_s=_FINE_S, schemes=_FORMULAS
+        direction=direction, durations_s=_FORMULA_S, schemes=_FORMULAS
     )
     planned_w = {point.duration_s: point.firm_w for point in planned}
     return render(
@@ -78,6 +78,6 @@ async def capacity(request: web.Request, hub: Hub) -> web.Response:
         rows=[
             (point, point.firm_w | planned_w.get(point.duration_s, {}))
             for point in points
-            if point.duration_s in _COARSE_S
+            if point.duration_s in PLANNED_S
         ],
     )

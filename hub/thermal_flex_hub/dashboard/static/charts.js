@@ -5,7 +5,7 @@ import { offsetAt, wallTime, zoneAt } from "./times.js";
 // Plotly adds a style sheet for its maps unless this id exists. The policy would refuse it.
 const MAP_STYLES_ID = "9f215cf04c5486422605d13261cb87401f4e7763b6296af81e98efbc0130da53";
 const SYMBOLS = { planned: "circle", coordred: "square", indivred: "diamond" };
-const FILLS = { zero: "tozeroy", previous: "tonexty" };
+const FILLS = { zero: "tozeroy", previous: "tonexty", band: "toself" };
 const CONFIG = { displayModeBar: false, responsive: true, showTips: false };
 
 let loading;
@@ -36,14 +36,15 @@ function figure(chart) {
     name: series.name,
     x: series.x.map(x),
     y: series.y,
-    mode: series.marker ? "lines+markers" : "lines",
+    mode: series.fill === "band" ? "none" : series.marker ? "lines+markers" : "lines",
     line: { color: colour(series.role), dash: series.dash, shape: series.steps ? "hv" : "linear", width: series.dash ? 1.6 : 2.2 },
     marker: { size: 6, symbol: SYMBOLS[series.role] },
     fill: FILLS[series.fill],
-    fillcolor: `${colour(series.role)}26`,
+    fillcolor: colour(series.role) + (series.fill === "band" ? "38" : "1f"),
     cliponaxis: false,
-    hovertemplate: `%{y:,.4~r} ${chart.unit}`,
+    ...(series.fill === "band" ? { hoverinfo: "skip" } : { hovertemplate: `%{y:,.4~r} ${chart.unit}` }),
   }));
+  const brief = chart.series[0].x.at(-1) < 10; // Its ticks fall between whole minutes.
   const axis = { automargin: true, fixedrange: true, gridcolor: colour("line"), linecolor: colour("edge") };
   const layout = {
     margin: { l: 8, r: 10, t: 8, b: 8 },
@@ -62,11 +63,11 @@ function figure(chart) {
       zeroline: false,
       ticks: "outside",
       tickcolor: colour("edge"),
-      ...(timed ? { type: "date", tickformat: "%H:%M", hoverformat: "%H:%M:%S" } : { rangemode: "tozero" }),
+      ...(timed ? { type: "date", tickformat: brief ? "%H:%M:%S" : "%H:%M", hoverformat: "%H:%M:%S" } : { rangemode: "tozero" }),
     },
-    yaxis: { ...axis, title: { text: `${chart.title} (${chart.unit})`, standoff: 8 }, rangemode: timed ? "normal" : "tozero", zerolinecolor: colour("edge") },
+    yaxis: { ...axis, title: { text: `${chart.title} (${chart.unit})`, standoff: 8 }, nticks: 8, rangemode: timed ? "normal" : "tozero", zerolinecolor: colour("edge") },
   };
-  if (timed) {
+  if (chart.event_s) {
     const event = { x0: x(0), x1: x(chart.event_s / 60), yref: "paper", y0: 0, y1: 1 };
     layout.shapes = [{ ...event, type: "rect", layer: "below", fillcolor: `${colour("edge")}24`, line: { width: 0 }, name: "Event", showlegend: true }];
   }

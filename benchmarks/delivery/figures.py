@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,12 @@ _FIRM_FLEETS = 10
 
 def _line(*cells: object) -> None:
     print(
-        "".join(f"{c:>12.3f}" if isinstance(c, float) else f"{c!s:>12}" for c in cells), flush=True
+        "".join(f"{c:>13.3f}" if isinstance(c, float) else f"{c!s:>13}" for c in cells), flush=True
     )
 
 
-def _ask(minutes: float, scheme: Scheme = Scheme.PLANNED, **terms: float) -> Ask:
-    return Ask(start=EVENING, duration_s=60 * minutes, scheme=scheme, **terms)  # type: ignore[arg-type]
+def _ask(minutes: float, scheme: Scheme = Scheme.PLANNED, **terms: Any) -> Ask:
+    return Ask(start=EVENING, duration_s=60 * minutes, scheme=scheme, **terms)
 
 
 def ideal(seeds: int) -> None:
@@ -40,7 +41,7 @@ def ideal(seeds: int) -> None:
 
 def realistic(seeds: int) -> None:
     """Realistic: the reference fleet of 10,000. Mean and worst minute are shares of the promise."""
-    _line("seed", "scheme", "minutes", "of load", "mean", "worst min", "past limit %", "breaches")
+    _line("seed", "scheme", "minutes", "of load", "mean", "worst min", "% past limit", "breaches")
     for seed in range(seeds):
         population = Population(reference(), seed=seed)
         for ask in (_ask(10, Scheme.COORDRED), _ask(15), _ask(30), _ask(60)):

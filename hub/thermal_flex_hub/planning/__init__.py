@@ -5,8 +5,9 @@ from .commitments import HISTORY_S, Commitment
 from .errors import PlanningError
 from .fleet import Fleet, FleetClass
 from .quotes import Capacity, Quote, Shortfall
-from .quoting import capacity, quote
+from .quoting import capacity, quote, quote_in_steps
 from .terms import IDEAL, Ask, Conditions, Selection
+from .totals import Totals
 
 __all__ = [
     "HISTORY_S",
@@ -22,8 +23,10 @@ __all__ = [
     "Quote",
     "Selection",
     "Shortfall",
+    "Totals",
     "capacity",
     "class_key",
     "class_sums",
     "quote",
+    "quote_in_steps",
 ]

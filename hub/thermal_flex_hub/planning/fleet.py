@@ -6,21 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from ..core.messages import Availability, Profile
+from ..core.messages import Profile
 from ..core.model import DAY_S, Direction, Pattern
-from .classes import (
-    SCALAR_SUMS,
-    SUM_NAMES,
-    Shape,
-    class_key,
-    class_sums,
-    read_availability,
-    read_shape,
-    split_key,
-)
+from .classes import SCALAR_SUMS, Shape, class_key, class_sums
 from .clusters import cluster
 from .pool import Floats, Ints, Pool, duty_at
 from .terms import Conditions
+from .totals import Totals
 
 MAX_SHAPES = 3000
 _LINEAR = 1e-5
@@ -56,23 +48,20 @@ class FleetClass:
 class Fleet:
     """An immutable summary of the appliances that are present."""
 
-    def __init__(self, keys: Sequence[str], sums: Floats) -> None:
-        shapes: dict[str, int] = {}
-        calendars: dict[str, int] = {}
-        cells = np.array(
-            [
-                (shapes.setdefault(shape, len(shapes)), calendars.setdefault(when, len(calendars)))
-                for shape, when in map(split_key, keys)
-            ],
-            dtype=np.intp,
-        ).reshape(-1, 2)
-        codes = np.array([read_shape(text) for text in shapes], dtype=np.intp)
-        codes, merged = _bound(codes.reshape(-1, len(Shape._fields)))
-        self._shape_of, self._calendar_of = merged[cells[:, 0]], cells[:, 1].copy()
-        self._cell_totals = sums[:, :3].T.copy()
-        self._codes = dict(zip(Shape._fields, codes.T, strict=True))
-        totals = np.zeros((len(codes), len(SUM_NAMES)))
-        np.add.at(totals, self._shape_of, sums)
+    def __init__(self, kept: Totals) -> None:
+        shapes, calendars, cells = kept.shapes.used(), kept.calendars.used(), kept.cells.used()
+        codes, merged = _bound(kept.shapes.codes[shapes])
+        # The tables have gaps, so a cell's rows are numbered afresh.
+        shape_at = np.zeros(len(kept.shapes.codes), dtype=np.intp)
+        calendar_at = np.zeros(len(kept.calendars.codes), dtype=np.intp)
+        shape_at[shapes], calendar_at[calendars] = merged, np.arange(len(calendars))
+        shape_rows, calendar_rows = kept.cells.codes.take(cells, axis=0).T
+        self._shape_of, self._calendar_of = shape_at[shape_rows], calendar_at[calendar_rows]
+        self._cell_totals = kept.cells.sums.take(cells, axis=0).T.copy()
+        self._codes = dict(zip(Shape._fields, codes.T.copy(), strict=True))
+        # Rows that are not in use hold zeros, so it does no harm to add them to the first shape.
+        sums = (np.bincount(shape_at, column, len(codes)) for column in kept.shapes.sums.T)
+        totals = np.column_stack([column[: len(codes)].astype(float) for column in sums])
         # Totals kept by adding and subtracting drift a little, perhaps to below zero.
         means = np.maximum(totals / totals[:, 1:2], 0.0)
         self._means = dict(zip(SCALAR_SUMS, means.T.copy(), strict=False))
@@ -81,17 +70,21 @@ class Fleet:
         self._cycling_w = float(
             self._power_w @ np.where(self._codes["draws"], 0.0, self._means["duty"])
         )
-        self._calendars = _Calendars([read_availability(text) for text in calendars])
+        self._tanks_w = float(self._power_w @ self._codes["draws"])
+        self._tanks_duty = self._power_w @ self._hourly / max(self._tanks_w, 1e-9)
+        self._calendars = _Calendars(kept.calendars.codes[calendars])
+        self._weights: dict[Direction, Floats] = {}
         self.appliances = round(totals[:, 0].sum())
         self.power_w = float(self._power_w.sum())
 
     @classmethod
     def from_totals(cls, totals: Mapping[str, Sequence[float]]) -> Self:
         """Build from the totals of `class_sums` under each `class_key`."""
-        kept = {key: sums for key, sums in totals.items() if sums[0] > 0.5 and sums[1] > 1e-3}
-        keys = sorted(kept)
-        sums = np.array([kept[key] for key in keys], dtype=float)
-        return cls(keys, sums.reshape(len(keys), len(SUM_NAMES)))
+        kept = Totals()
+        for key in sorted(totals):
+            if totals[key][0] > 0.5:
+                kept.add(key, np.asarray(totals[key], dtype=float))
+        return cls(kept)
 
     @classmethod
     def of(cls, profiles: Iterable[Profile]) -> Self:
@@ -105,9 +98,7 @@ class Fleet:
 
     def baseline_curve_w(self, times: Floats) -> Floats:
         """The load at each time, were there no events."""
-        tanks_w = self._power_w @ self._codes["draws"]
-        hourly = self._power_w @ self._hourly / max(tanks_w, 1e-9)
-        curve: Floats = self._cycling_w + tanks_w * duty_at(hourly, times)
+        curve: Floats = self._cycling_w + self._tanks_w * duty_at(self._tanks_duty, times)
         return curve
 
     def baseline_w(self, start: float, duration_s: float) -> float:
@@ -146,10 +137,12 @@ class Fleet:
 
     def weights(self, direction: Direction) -> Floats:
         """For each kind of availability, the watts that can move in a direction over a day."""
-        duty = self._means["duty"] if direction is Direction.REDUCE else 1 - self._means["duty"]
-        share = (duty * self._offers(direction))[self._shape_of]
-        totals = np.bincount(self._calendar_of, share * self._cell_totals[1], len(self._calendars))
-        return totals.astype(float)
+        if direction not in self._weights:
+            duty = self._means["duty"] if direction is Direction.REDUCE else 1 - self._means["duty"]
+            watts = (duty * self._offers(direction))[self._shape_of] * self._cell_totals[1]
+            totals = np.bincount(self._calendar_of, watts, len(self._calendars))
+            self._weights[direction] = totals.astype(float)
+        return self._weights[direction]
 
     def pool(
         self,
@@ -172,9 +165,9 @@ class Fleet:
         return offers
 
     def _pool(self, direction: Direction, conditions: Conditions, openness: Floats) -> Pool:
-        means, shapes = self._means, len(self._power_w)
+        means, shapes, shares = self._means, len(self._power_w), openness[self._calendar_of]
         count, power_w, power_squared = (
-            np.bincount(self._shape_of, totals * openness[self._calendar_of], shapes).astype(float)
+            np.bincount(self._shape_of, totals * shares, shapes).astype(float)
             for totals in self._cell_totals
         )
         on_s, off_s = np.exp(means["log_on"]), np.exp(means["log_off"])
@@ -222,21 +215,23 @@ class Fleet:
 class _Calendars:
     """`Availability.covers`, for many at once."""
 
-    def __init__(self, availabilities: Sequence[Availability]) -> None:
-        self._not_before = np.array([a.not_before for a in availabilities])
-        self._events = np.array([a.events_per_day for a in availabilities], dtype=np.intp)
-        quiet_s = 60.0 * np.array([a.quiet or (0, 0) for a in availabilities]).reshape(-1, 2)
-        self._opens_s = quiet_s[:, 1]
-        open_for_s = (quiet_s[:, 0] - quiet_s[:, 1]) % DAY_S
+    def __init__(self, codes: Ints) -> None:
+        not_before, quiet_from, quiet_until, self._events = codes.T.copy()
+        self._not_before = not_before.astype(float)
+        self._opens_s = 60.0 * quiet_until
+        open_for_s = 60.0 * (quiet_from - quiet_until) % DAY_S
         self._open_for_s = np.where(open_for_s == 0, np.inf, open_for_s)
 
     def __len__(self) -> int:
         return len(self._events)
 
     def openness(self, start: float, duration_s: float, spent: Floats) -> Floats:
-        fits = (start - self._opens_s) % DAY_S + duration_s <= self._open_for_s
-        unspent = 1 - np.append(spent, 0.0)[np.minimum(self._events, len(spent))]
-        return np.where(fits & (start >= self._not_before), unspent, 0.0)
+        # A remainder for each calendar would take several times as long as all the rest.
+        since_s = start % DAY_S - self._opens_s
+        fits = since_s + DAY_S * (since_s < 0) + duration_s <= self._open_for_s
+        unspent = (1 - np.append(spent, 0.0)).take(self._events, mode="clip")
+        openness: Floats = unspent * (fits & (start >= self._not_before))
+        return openness
 
 
 def instants(start: float, duration_s: float) -> Floats:
@@ -246,10 +241,21 @@ def instants(start: float, duration_s: float) -> Floats:
 
 def _bound(codes: Ints) -> tuple[Ints, Ints]:
     """Merge neighbouring shapes until few enough are left; also say where each one went."""
-    codes = codes.copy()
-    for name in (*_COARSEN, "off", "on", "off", "on"):
-        unique, merged = np.unique(codes, axis=0, return_inverse=True)
-        if len(unique) <= MAX_SHAPES:
+    codes, merged = _unique(codes)
+    for name in (*_COARSEN, "off", "on", "off"):
+        if len(codes) <= MAX_SHAPES:
             break
         codes[:, Shape._fields.index(name)] //= 2
-    return unique, merged.ravel()
+        codes, went = _unique(codes)
+        merged = went[merged]
+    return codes, merged
+
+
+def _unique(codes: Ints) -> tuple[Ints, Ints]:
+    """`np.unique` over rows, many times quicker for making one number of each."""
+    sizes = codes.max(axis=0, initial=0) - codes.min(axis=0, initial=0) + 1
+    packed = codes @ np.append(np.cumprod(sizes[:0:-1])[::-1], 1)
+    unique, went = np.unique(packed, return_inverse=True)
+    example = np.empty(len(unique), dtype=np.intp)
+    example[went] = np.arange(len(went))
+    return codes.take(example, axis=0), went

@@ -1,6 +1,6 @@
 """Choosing a scheme for a request, and finding another time if none will do."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from math import ceil
 
@@ -33,11 +33,25 @@ def quote(
     conditions: Conditions = TYPICAL,
 ) -> Quote:
     """Say what a request would get, or what could be offered instead and when."""
+    return quote_in_steps(fleet, ask, commitments, conditions)[1]()
+
+
+def quote_in_steps(
+    fleet: Fleet,
+    ask: Ask,
+    commitments: Sequence[Commitment] = (),
+    conditions: Conditions = TYPICAL,
+) -> tuple[Quote, Callable[[], Quote]]:
+    """Return the quote without its `earliest_start`, and a function that searches for that too."""
     desk = _Desk(Setting(fleet, ask, commitments, conditions))
     answer = desk.quote()
-    if answer.feasible:
-        return answer
-    return replace(answer, earliest_start=_earliest_start(desk, commitments))
+
+    def complete() -> Quote:
+        if answer.feasible:
+            return answer
+        return replace(answer, earliest_start=_earliest_start(desk, commitments))
+
+    return answer, complete
 
 
 def capacity(

@@ -6,6 +6,7 @@ from math import ceil, floor, sqrt
 
 import numpy as np
 
+from ..core.messages import Scheme
 from ..core.messages.broadcast import MAX_RECOVERY_S
 from ..core.model import Direction
 from .commitments import Commitment, Ledger, free_share
@@ -204,7 +205,10 @@ class Sizing:
         setting = self.setting
         if not len(setting.pool):
             return Shortfall.NO_APPLIANCES
-        shaped = bool(self.offer.burdens)
+        if (setting.ask.watts or 0.0) > setting.bound_w:
+            return Shortfall.CAPACITY
+        # A plan is shaped by the other events and the cap, so it cannot say what it would be alone.
+        shaped = self.offer.scheme is Scheme.PLANNED
         if self.excludes and (shaped or self.offer.level_w.any()):
             alone = Setting(setting.fleet, setting.ask, (), setting.conditions)
             if shaped or Sizing(alone, self.offer).meets(setting.ask.watts):

@@ -36,12 +36,13 @@ _MAX_TICKS = 240
 # The prices of a pause, as shares of one appliance's load: a tie-break, and then the main cost.
 _TIE_BREAK = 0.002
 _FEWEST = 0.02
-# Below the maximum a plan picks from this many times the appliances that it needs. More would save
-# few pauses; the rest stay free for other requests, and the lot gives everyone turns off.
-_CHOICE = 4.0
+# Below the maximum a plan picks from this many times the appliances that it needs, and from no more
+# than half of those to spare. The rest stay free for other requests, and the lot gives all a turn.
+_CHOICE = 3.0
 _FAIRNESS_HALF_LIFE_S = 2 * DAY_S
 # Limits are met with a little to spare, since rounding the table moves its effect.
 _SPARE = 0.985
+_RETRIES = 2
 # At the maximum, real fleets may vary this much from low to high: less than their own noise.
 _LEEWAY = 0.08
 
@@ -60,7 +61,7 @@ class Planner:
             return nothing(Scheme.PLANNED, setting.ask)
         while True:
             self._problem = _Problem(setting, self._minutes, self._coarseness)
-            offer = self._problem.solve(self._yield, np.inf)
+            offer = self._within_limits(self._yield, np.inf).offer
             if _fits(offer):
                 return offer
             self._coarseness *= 1.5
@@ -68,18 +69,29 @@ class Planner:
     def gentlest(self, largest: Sizing, watts: float) -> Sizing:
         """The plan whose firm watts meet the request with the fewest pauses."""
         needed = largest.probability(watts)
-        share = self._yield * min(1.0, _CHOICE * needed)
+        share = self._yield * min(_CHOICE * needed, (1 + needed) / 2)
         # Fewer, longer pauses are a little noisier, so it may take a second try.
         level_w = 1.02 * largest.expected_w(needed)
         for _ in range(3):
             if level_w >= largest.expected_w(largest.most):
                 break
-            sizing = Sizing(self._setting, self._problem.solve(share, level_w))
+            sizing = self._within_limits(share, level_w)
             if sizing.meets(watts) and _fits(sizing.offer):
                 pauses = sizing.probability(watts) * sizing.offer.pauses
                 return sizing if pauses <= needed * largest.offer.pauses else largest
             level_w *= 1.02 * watts / max(sizing.firm_w(sizing.most), watts / 2)
         return largest
+
+    def _within_limits(self, share: float, level_w: float) -> Sizing:
+        """Solve, and again with tighter limits while the finer forecast oversteps them."""
+        tried: list[Sizing] = []
+        for _ in range(_RETRIES + 1):
+            tried.append(Sizing(self._setting, self._problem.solve(share, level_w)))
+            if tried[-1].most >= 0.95 * share / self._yield:
+                break
+            if not self._problem.tighten(share * tried[-1].offer.effect_w):
+                break
+        return max(tried, key=lambda sizing: sizing.expected_w(sizing.most))
 
     @cached_property
     def _minutes(self) -> int:
@@ -87,9 +99,12 @@ class Planner:
 
     @cached_property
     def _yield(self) -> float:
-        """The share of the fleet that is free, if the rebound is not known yet."""
+        """The share of the fleet that is free, while the length of the rebound is not known."""
         setting = self._setting
-        return setting.yield_of(setting.excludes(0.0))
+        longest_s = MINUTE_S * self._minutes - setting.ask.duration_s
+        return setting.yield_of(setting.excludes(longest_s)) or setting.yield_of(
+            setting.excludes(0)
+        )
 
 
 class _Problem:
@@ -99,6 +114,8 @@ class _Problem:
         self._setting, self._minutes = setting, minutes
         ask, pool = setting.ask, setting.pool
         self._least_w, self._most_w = setting.ledger.limits_w(minutes)
+        promised = np.isfinite(self._least_w) | np.isfinite(self._most_w)
+        self._tighter_w = np.zeros((2, minutes))
         if setting.cap_w is not None:
             capped_w = setting.ledger.cap_limit_w(minutes, setting.cap_w)
             self._least_w = np.maximum(self._least_w, capped_w)
@@ -130,23 +147,25 @@ class _Problem:
         self._tanks = [Tanks(pool.take(pool.draws > 0), grid, ask)] if pool.draws.any() else []
         # Uneven cycles smooth the rebound, so longer intervals do there.
         block = max(1, round(MINUTE_S * (1 if setting.conditions.ideal else 3) / grid.tick_s))
-        blocks = np.r_[: grid.event_ticks, grid.event_ticks : grid.ticks : block]
+        middles_s = grid.edges_s[:-1] + grid.tick_s / 2
+        self._minute = np.minimum(middles_s // MINUTE_S, minutes - 1).astype(np.intp)
+        exact = np.flatnonzero(promised[self._minute])
+        blocks = np.r_[: grid.event_ticks, grid.event_ticks : grid.ticks : block, exact, exact + 1]
+        blocks = np.unique(blocks[blocks < grid.ticks])
         self._programme = Programme([*self._cycles, *self._tanks], grid, blocks, setting.movable_w)
 
     def solve(self, share: float, level_w: float) -> Offer:
         """Plan for a level, net of other events, that a `share` of the appliances is to deliver."""
-        setting, grid = self._setting, self._grid
+        setting, minute = self._setting, self._minute
         adverse_w = setting.ledger.adverse_w / share
-        minute = np.minimum((grid.edges_s[:-1] + grid.tick_s / 2) // MINUTE_S, self._minutes - 1)
-        minute = minute.astype(int)
         price = _FEWEST if np.isfinite(level_w) else _TIE_BREAK
         mean_w = setting.movable_w / setting.pool.count.sum()
         # The cheapest appliance's pause must be worth making too, or the level would be missed.
         least_w = min(s.members.power_w @ s.members.duty / s.members.count.sum() for s in self._all)
         solution = self._programme.solve(
             extra_w=adverse_w[np.minimum(minute, len(adverse_w) - 1)],
-            least_w=_SPARE * self._least_w[minute] / share,
-            most_w=_SPARE * self._most_w[minute] / share,
+            least_w=(_SPARE * self._least_w + self._tighter_w[0])[minute] / share,
+            most_w=(_SPARE * self._most_w - self._tighter_w[1])[minute] / share,
             pause_prices=price * min(mean_w, 3 * least_w) * self._fairness(),
             level_w=level_w / share,
             leeway=0.0 if setting.conditions.ideal or np.isfinite(level_w) else _LEEWAY,
@@ -162,6 +181,14 @@ class _Problem:
                 tanks, forecast = source.row(keys, shares, self._minutes)
             forecasts.append(forecast)
         return self._offer(tuple(tables), tanks, forecasts, adverse_w)
+
+    def tighten(self, effect_w: Floats) -> bool:
+        """Move the limits in, around wherever an effect oversteps them; say whether it does."""
+        if len(effect_w) != self._minutes:
+            return False
+        over_w = np.maximum([self._least_w - effect_w, effect_w - self._most_w], 0.0)
+        self._tighter_w += 1.5 * np.max([np.roll(over_w, by, 1) for by in range(-2, 3)], axis=0)
+        return bool(over_w.any())
 
     @property
     def _all(self) -> list[Cycles | Tanks]:

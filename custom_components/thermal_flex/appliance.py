@@ -18,6 +18,7 @@ from .core.controller import Control, Observation, Obstacle, Status
 from .core.learning import Status as Learning
 from .core.messages import Profile
 from .core.model import ApplianceModel, Direction
+from .leeway import LEAST_SHARE, band_share, narrowed_margin
 from .safety import KEEPER, HoldRecord
 from .sensing import Senses
 from .settings import ApplianceConfig
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 OPTED_OUT = "opted_out"
 NO_ROOM = "no_room"
+_HIDDEN_BY_NO_ROOM = (None, Obstacle.WRONG_PHASE, Obstacle.TOO_EARLY, Obstacle.TOO_SHORT)
 _REHEARSED = {Status.PAUSED: "would_pause", Status.BOOSTING: "would_boost"}
 STATUSES = [Learning.LEARNING, Learning.UNSUITABLE, OPTED_OUT, *Status, *_REHEARSED.values()]
 # While it runs, the possible pause grows without any sensor saying so.
@@ -49,7 +51,7 @@ class Appliance:
         )
         self._listeners: list[Callable[[], None]] = []
         self._refresh = Alarm(home.clock, self._refresh_entities)
-        self._directions: set[Direction] = set(Direction)
+        self._directions = {Direction.REDUCE}
         self._configured_for: object = None
         self._shown: object = None
         self._offered: object = None
@@ -126,7 +128,7 @@ class Appliance:
     def obstacle(self) -> str | None:
         """Why it could not pause now."""
         obstacle = self.controller.obstacle(self.home.clock.now(), self.driver.seen)
-        if Direction.REDUCE not in self._directions and obstacle in (None, Obstacle.WRONG_PHASE):
+        if Direction.REDUCE not in self._directions and obstacle in _HIDDEN_BY_NO_ROOM:
             return NO_ROOM
         return obstacle
 
@@ -178,17 +180,12 @@ class Appliance:
     def observe(self, now: float, control: Control) -> Observation | None:
         """Bring the controller up to date, and say what the sensors show."""
         seen = self.senses.observe(now, control)
-        self.controller.model = self._steady(self.senses.verdict.model)
-        learner, actuator = self.senses.learner, self.driver.actuator
+        self.controller.model = model = self._steady(self.senses.verdict.model)
         self._align_kind()
-        measured = learner is not None and learner.measures_running
-        if (key := (self.config, measured)) != self._configured_for:
-            self._configured_for = key
-            self.controller.settings = self.config.for_controller(
-                senses_running=measured, can_increase=not self.config.wiring.is_plug
-            )
-        if (model := self.controller.model) and control is Control.NORMAL:
-            self._directions = {d for d in Direction if actuator.can_hold(self._typical(d, model))}
+        self._configure(model)
+        if model is not None and control is Control.NORMAL:
+            self._directions = {d for d in Direction if self._has_room(d, model)}
+            self._configure(model)
         return seen
 
     def goal(self, direction: Direction) -> Goal:
@@ -225,10 +222,23 @@ class Appliance:
         in_force = actuator.undo if self.controller.owes_release else None
         actuator.kind = self.senses.kind if in_force is None else in_force.kind
 
-    def _typical(self, direction: Direction, model: ApplianceModel) -> Goal:
+    def _configure(self, model: ApplianceModel | None) -> None:
+        learner, choices = self.senses.learner, self.config.choices
+        measured = learner is not None and learner.measures_running
+        margin = None if model is None else narrowed_margin(model, choices, self._directions)
+        if (key := (self.config, measured, margin)) != self._configured_for:
+            self._configured_for = key
+            self.controller.settings = self.config.for_controller(measured, margin)
+
+    def _has_room(self, direction: Direction, model: ApplianceModel) -> bool:
+        """Say whether the owner's limits allow a hold from the middle of the band."""
         known = model.t_min is not None and model.t_max is not None
         middle_c = ((model.t_min or 0.0) + (model.t_max or 0.0)) / 2 if known else None
-        return replace(self.goal(direction), temperature_c=middle_c)
+        return (
+            direction in self.controller.settings.directions
+            and band_share(model, self.config.choices, direction) >= LEAST_SHARE
+            and self.driver.actuator.can_hold(replace(self.goal(direction), temperature_c=middle_c))
+        )
 
     def _steady(self, model: ApplianceModel | None) -> ApplianceModel | None:
         """Keep the cycle that the hub planned with until the event is over."""

@@ -179,7 +179,7 @@ class ApplianceConfig:
         """Return what a subentry stores."""
         return {"id": self.id} | asdict(self.wiring) | asdict(self.choices)
 
-    def for_controller(self, *, senses_running: bool, can_increase: bool) -> Settings:
+    def for_controller(self, senses_running: bool, margin: float | None) -> Settings:
         """Put the choices in the controller's terms."""
         choices = self.choices
         return Settings(
@@ -190,6 +190,7 @@ class ApplianceConfig:
                 min_rest_s=choices.min_rest_s,
                 max_pause_s=choices.max_pause_s,
             ),
+            margin=margin,
             events_per_day=choices.events_per_day,
             low_c=choices.low_c,
             high_c=choices.high_c,
@@ -197,7 +198,7 @@ class ApplianceConfig:
             has_thermometer=self.wiring.has_thermometer,
             senses_running=senses_running,
             cuts_power=self.wiring.is_plug,
-            can_increase=can_increase and choices.allow_increase,
+            can_increase=choices.allow_increase,
         )
 
 

@@ -97,6 +97,13 @@ async def test_limits_reach_the_offer_and_the_pause_under_way(world):
         await rig.call("number", "set_value", "lowest_temperature", value=9)
 
 
+async def test_a_limit_inside_the_band_shortens_the_offer_and_then_withdraws_it(world):
+    rig = await world.add("plug")
+    for high_c, margins in ((5.5, [0.85]), (4.5, [0.6]), (3.9, []), (8, [0.85])):
+        await rig.call("number", "set_value", "highest_temperature", value=high_c)
+        assert [offer["margin"] for offer in world.home.offer()] == margins
+
+
 async def test_quiet_hours_keep_it_out_and_follow_daylight_saving(world):
     await world.hass.config.async_set_time_zone("Europe/Berlin")
     rig = await world.add("plug")

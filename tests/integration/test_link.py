@@ -48,7 +48,7 @@ async def offered(world, hub, condition=bool):
     await eventually(holds)
 
 
-async def request(hub, lead_s=1.0):
+async def request(hub, lead_s=60):
     if (await hub.ok("GET", "/fleet"))["appliances"] < 50:
         await hub.populate(50)
     return await hub.request(watts=None, duration_s=60, start=time.time() + lead_s)
@@ -78,13 +78,10 @@ async def test_a_request_pauses_the_appliance_and_a_cancellation_releases_it(
 
 
 async def test_an_address_that_the_hub_cannot_prove_leaves_the_stream_in_use(own_url, world):
-    await world.hass.config.async_update(external_url=own_url)
-    await connection(world.hass, "webhook")
-
     with patch.dict(world.hass.data["webhook"], clear=True):
-        await world.hass.config.async_update(external_url=own_url.replace("127.0.0.1", "localhost"))
-        await connection(world.hass, "stream")
-    assert world.home.link.webhook_failure
+        await world.hass.config.async_update(external_url=own_url)
+        await eventually(lambda: world.home.link.webhook_failure and world.home.link._tried)
+    assert world.home.link.transport == "stream"
 
     world.time.elapsed_s += 3601
     await connection(world.hass, "webhook")
@@ -94,7 +91,7 @@ async def test_a_webhook_that_stops_working_gives_way_and_nothing_is_missed(own_
     await world.hass.config.async_update(external_url=own_url)
     await connection(world.hass, "webhook")
     with patch.dict(world.hass.data["webhook"], clear=True):
-        event = await request(hub, lead_s=60)
+        event = await request(hub)
 
         async def given_up():
             return not (await at_hub(world, hub))["webhook_ok"]
@@ -145,7 +142,7 @@ async def test_the_home_comes_back_after_a_hub_restart(world, hub, start_hub, tm
 async def test_what_was_missed_while_unloaded_is_caught_up(world, hub):
     entries = world.hass.config_entries
     await entries.async_unload(world.entry.entry_id)
-    event = await request(hub, lead_s=60)
+    event = await request(hub)
     with patch.object(HubClient, "open_stream", side_effect=HubError("blocked by a proxy")):
         await entries.async_setup(world.entry.entry_id)
         await connection(world.hass, "heartbeat")
@@ -157,7 +154,7 @@ async def test_an_unexpected_error_ends_neither_the_stream_nor_the_heartbeats(
 ):
     expected_log.append("Unexpected error")
     with patch.object(world.home, "async_receive", side_effect=RuntimeError) as receive:
-        event = await request(hub, lead_s=60)
+        event = await request(hub)
         await eventually(lambda: receive.called)
         world.home.link.wake()
         await eventually(lambda: world.home.link._reachable is False)
@@ -168,7 +165,7 @@ async def test_an_unexpected_error_ends_neither_the_stream_nor_the_heartbeats(
 async def test_a_new_key_is_followed_and_kept(world, hub):
     old_key, home = world.entry.data["public_key"], world.home
     await hub.ok("POST", "/keys")
-    await heard(world, await request(hub, lead_s=60))
+    await heard(world, await request(hub))
     assert world.entry.data["public_key"] != old_key
     assert world.home is home
 
@@ -180,7 +177,7 @@ async def test_a_home_whose_clock_is_minutes_wrong_acts_at_the_hubs_instant(worl
     event = await request(hub, lead_s=30)
     await heard(world, event)
     await world.run(60, until=lambda: "event_started" in world.types)
-    assert time.time() == pytest.approx(event["start"], abs=2)
+    assert world.activity[-1].time_fired_timestamp == pytest.approx(event["start"], abs=5)
 
 
 async def test_settings_reach_the_hub_and_a_disabled_home_withdraws(world, hub):

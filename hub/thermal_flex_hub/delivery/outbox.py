@@ -3,10 +3,21 @@
 import random
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Double, and_, case, insert, literal, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Double,
+    Integer,
+    and_,
+    bindparam,
+    case,
+    insert,
+    literal,
+    select,
+    update,
+)
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from ..core.messages import Ack
@@ -23,6 +34,15 @@ FAILURES_TO_DOUBT = 2
 
 _ROW = deliveries.c
 _NEW_ROW = ["event_id", "revision", "home_id", "counted", "due_at", "attempts"]
+_KEY = _ROW["event_id", "revision", "home_id"]
+_DUE = select(*_KEY).where(_ROW.due_at <= bindparam("now")).order_by(_ROW.due_at)
+_ANY_DUE = _DUE.limit(1)
+_CLAIMABLE = (
+    _DUE.add_columns(_ROW.attempts, homes.c.webhook_url, homes.c.webhook_ok)
+    .outerjoin(homes, homes.c.id == _ROW.home_id)
+    .limit(bindparam("most", type_=Integer))
+    .with_for_update(skip_locked=True, of=deliveries)
+)
 
 
 class Claim(NamedTuple):
@@ -53,7 +73,10 @@ async def enqueue(connection: AsyncConnection, event_id: str, revision: int) -> 
 
 
 async def enqueue_for_newcomer(connection: AsyncConnection, home_id: str) -> None:
-    """Address the events under way to a home that has just joined."""
+    """Address the events under way to a home that has just joined.
+
+    Hold the count of events first, or this and an event being stored could each miss the other.
+    """
     rows = select(
         events.c.id,
         events.c.revision,
@@ -81,8 +104,8 @@ def of_home(home_id: str, event_ids: Any) -> ColumnElement[bool]:
     return and_(_ROW.event_id.in_(event_ids), _ROW.revision.in_((1, 2)), _ROW.home_id == home_id)
 
 
-def _rows(event_id: str, revision: int, home_ids: Iterable[str]) -> ColumnElement[bool]:
-    return and_(_ROW.event_id == event_id, _ROW.revision == revision, _ROW.home_id.in_(home_ids))
+def _rows(event_id: str, revision: int, home_ids: list[str]) -> dict[str, Any]:
+    return {"event": event_id, "number": revision, "home_ids": home_ids}
 
 
 class Outbox:
@@ -94,6 +117,20 @@ class Outbox:
         self._metrics = metrics
         self._missed = Batcher(self._find_missed)
         self._receipts: Batcher[Receipt, None] = Batcher(self._store_receipts)
+        listed = db.among(_ROW.home_id, "home_ids")
+        self._answered = select(*_KEY).where(
+            db.among(_ROW.event_id, "event_ids"),
+            _ROW.revision.in_((1, 2)),
+            listed,
+            _ROW.status.is_not(None),
+        )
+        self._change = update(deliveries).where(
+            _ROW.event_id == bindparam("event"),
+            _ROW.revision == bindparam("number"),
+            listed,
+            _ROW.status.is_(None),
+        )
+        """Sets the columns that it is given, in those of `_rows` that are not acknowledged."""
 
     async def missed(self, home_id: str) -> list[Notice]:
         """Return what still matters and this home has not acknowledged."""
@@ -101,19 +138,10 @@ class Outbox:
 
     async def _find_missed(self, home_ids: list[str]) -> dict[str, list[Notice]]:
         missed: dict[str, list[Notice]] = {home_id: [] for home_id in home_ids}
-        if not (notices := self._bulletin.live().values()):
-            return missed
-        answered = {
-            (row["event_id"], row["revision"], row["home_id"])
-            for row in await self._db.rows(
-                select(*_ROW["event_id", "revision", "home_id"]).where(
-                    _ROW.event_id.in_([notice.event_id for notice in notices]),
-                    _ROW.revision.in_({notice.revision for notice in notices}),
-                    _ROW.home_id.in_(missed),
-                    _ROW.status.is_not(None),
-                )
-            )
-        }
+        live = self._bulletin.live()
+        rows = await self._db.rows(self._answered, {"event_ids": [*live], "home_ids": home_ids})
+        answered = {(row["event_id"], row["revision"], row["home_id"]) for row in rows}
+        notices = live.values()
         for home_id, found in missed.items():
             found += (n for n in notices if (n.event_id, n.revision, home_id) not in answered)
         return missed
@@ -132,25 +160,17 @@ class Outbox:
         A claim is a lease: should this hub die, the call falls due again by itself.
         """
         now = time.time()
-        due = select(*_ROW["event_id", "revision", "home_id"]).where(_ROW.due_at <= now)
-        if await self._db.row(due.limit(1)) is None:
+        if await self._db.row(_ANY_DUE, {"now": now}) is None:
             return None
         async with self._db.write() as connection:
-            found = await connection.execute(
-                due.add_columns(_ROW.attempts, homes.c.webhook_url, homes.c.webhook_ok)
-                .outerjoin(homes, homes.c.id == _ROW.home_id)
-                .order_by(_ROW.due_at)
-                .limit(most)
-                .with_for_update(skip_locked=True, of=deliveries)
-            )
+            found = await connection.execute(_CLAIMABLE, {"now": now, "most": most})
             rows = found.all()
             groups = defaultdict(list)
             for event_id, revision, home_id, *_ in rows:
                 groups[event_id, revision].append(home_id)
             for key, home_ids in groups.items():
-                await connection.execute(
-                    update(deliveries).where(_rows(*key, home_ids)).values(due_at=now + lease_s)
-                )
+                lease = {"due_at": time.time() + lease_s}
+                await connection.execute(self._change, _rows(*key, home_ids) | lease)
         # Only a bulletin read after the rows can tell a stale row from one that is news to it.
         await self._bulletin.refresh()
         live = self._bulletin.live()
@@ -163,8 +183,8 @@ class Outbox:
                 stale[event_id, revision].append(home_id)
         if stale:
             async with self._db.write() as connection:
-                matches = or_(*(_rows(*key, home_ids) for key, home_ids in stale.items()))
-                await connection.execute(update(deliveries).where(matches).values(due_at=None))
+                for key, home_ids in stale.items():
+                    await connection.execute(self._change, _rows(*key, home_ids) | {"due_at": None})
         return claims if rows else None
 
     async def release_leases(self) -> None:
@@ -192,21 +212,22 @@ class Outbox:
             for claim, _ in failures
             if claim.webhook_ok and claim.attempt >= FAILURES_TO_DOUBT
         ]
-        open_rows = update(deliveries).where(_ROW.status.is_(None))
         async with self._db.write() as connection:
             for (event_id, revision, status, transport), home_ids in acked.items():
                 stored = await connection.execute(
-                    open_rows.where(_rows(event_id, revision, home_ids)).values(
-                        status=status, transport=transport, acked_at=now, due_at=None, error=None
-                    )
+                    self._change,
+                    _rows(event_id, revision, home_ids)
+                    | {"status": status, "transport": transport, "acked_at": now}
+                    | {"due_at": None, "error": None},
                 )
                 self._metrics.acks.labels(transport, status).inc(stored.rowcount)
             for (event_id, revision, attempt, error), home_ids in failed.items():
                 wait_s = min(LONGEST_RETRY_S, FIRST_RETRY_S * 2 ** min(attempt - 1, 16))
+                due_at = now + wait_s * random.uniform(0.5, 1)
                 await connection.execute(
-                    open_rows.where(_rows(event_id, revision, home_ids)).values(
-                        attempts=attempt, error=error, due_at=now + wait_s * random.uniform(0.5, 1)
-                    )
+                    self._change,
+                    _rows(event_id, revision, home_ids)
+                    | {"attempts": attempt, "error": error, "due_at": due_at},
                 )
                 self._metrics.webhook_failures.labels(error).inc(len(home_ids))
             for works, changed in ((True, mended), (False, doubted)):

@@ -9,10 +9,17 @@ from .client import WebhookClient, WebhookError, read_ack
 from .outbox import Claim, Outbox, Receipt
 
 CLAIM_SIZE = 1000
+STRIDE = 16
+"""How many calls may start in one turn of the event loop.
+
+A hub short of processor time so starts no more than it can finish, and still answers its callers.
+"""
 WINDOW = 128
-"""How many calls may be young at once."""
-PATIENCE_S = 0.1
+"""How many calls may be young at once, which spares a host that serves many homes."""
+PATIENCE_S = 0.05
 """A call this old makes way for the next, so slow homes cost a socket each but hold up no one."""
+RECORD_EVERY_S = 0.1
+RECORD_SIZE = 5000
 
 
 class Webhooks:
@@ -29,21 +36,34 @@ class Webhooks:
         self._calls: set[asyncio.Task[None]] = set()
         self._young: dict[asyncio.Task[None], float] = {}
         self._room = asyncio.Event()
+        self._idle = asyncio.Event()
         self._receipts: list[Receipt] = []
         self._failures: list[tuple[Claim, str]] = []
         self._mended: list[str] = []
 
     async def send_due(self) -> None:
         """Start every call that is due."""
-        size = min(CLAIM_SIZE, self._sockets)
-        while (claims := await self._outbox.claim(size, self._lease_s)) is not None:
-            for claim in claims:
-                if len(self._young) >= WINDOW or len(self._calls) >= self._sockets:
-                    await self._wait_for_room()
-                call = asyncio.create_task(self._call(claim))
-                self._calls.add(call)
-                self._young[call] = time.monotonic()
-                call.add_done_callback(self._finished)
+        # The next claim is fetched while this one is started, so both must fit in the sockets.
+        size = min(CLAIM_SIZE, max(1, self._sockets // 2))
+        coming = asyncio.create_task(self._outbox.claim(size, self._lease_s))
+        try:
+            while (claims := await coming) is not None:
+                coming = asyncio.create_task(self._outbox.claim(size, self._lease_s))
+                await self._start(claims)
+        finally:
+            coming.cancel()
+            await asyncio.gather(coming, return_exceptions=True)
+
+    async def _start(self, claims: list[Claim]) -> None:
+        for number, claim in enumerate(claims):
+            if number % STRIDE == 0:
+                await asyncio.sleep(0)
+            if len(self._young) >= WINDOW or len(self._calls) >= self._sockets:
+                await self._wait_for_room()
+            call = asyncio.create_task(self._call(claim))
+            self._calls.add(call)
+            self._young[call] = time.monotonic()
+            call.add_done_callback(self._finished)
 
     async def _wait_for_room(self) -> None:
         while True:
@@ -60,6 +80,8 @@ class Webhooks:
         self._calls.discard(call)
         self._young.pop(call, None)
         self._room.set()
+        if not self._calls:
+            self._idle.set()
 
     async def _call(self, claim: Claim) -> None:
         notice = claim.notice
@@ -75,11 +97,17 @@ class Webhooks:
                 self._mended.append(claim.home_id)
 
     async def record(self) -> None:
-        """Store the outcomes so far. If that fails they are kept for the next time."""
-        while self._receipts or self._failures:
-            receipts, failures = self._receipts[:5000], self._failures[:5000]
-            mended = self._mended[:5000]
-            await self._outbox.settle(receipts, failures, mended)
+        """Store outcomes for as long as calls are in flight. If that fails they are kept."""
+        while self._calls or self._receipts or self._failures:
+            if self._calls and len(self._receipts) + len(self._failures) < RECORD_SIZE:
+                self._idle.clear()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(RECORD_EVERY_S):
+                        await self._idle.wait()
+            receipts, failures = self._receipts[:RECORD_SIZE], self._failures[:RECORD_SIZE]
+            mended = self._mended[:RECORD_SIZE]
+            if receipts or failures:
+                await self._outbox.settle(receipts, failures, mended)
             del self._receipts[: len(receipts)], self._failures[: len(failures)]
             del self._mended[: len(mended)]
 

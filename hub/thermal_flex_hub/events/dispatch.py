@@ -1,7 +1,7 @@
 """Quoting, accepting and cancelling requests: the one way to sell the fleet's watts."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from math import ceil
@@ -97,45 +97,52 @@ class Dispatch:
 
         A key that the actor has had accepted gives the same event again. Refusals are not kept.
         """
-        async with self._db.lock(EVENTS):
-            if idempotency_key is not None and (known := await self.find(actor, idempotency_key)):
-                if known.terms != terms.to_json():
-                    raise ConflictError(
-                        "this idempotency key was used for a different request",
-                        code="idempotency_conflict",
-                    )
-                return known
-            try:
-                event = await self._sell(terms, actor, idempotency_key)
-            except ConflictError as err:
-                self._metrics.requests.labels("refused").inc()
-                async with self._db.write() as connection:
-                    details = terms.to_json() | {"reason": err.code}
-                    await record(connection, actor, "request.refused", **details)
-                raise
-        self._metrics.requests.labels("accepted").inc()
-        await self._announce()
-        return event
-
-    async def _sell(self, terms: Terms, actor: Actor, key: str | None) -> Event:
-        start = self._start(terms.start)
-        remembered = await self._db.rows(
-            select(func.count().label("events")).where(events.c.recovered > time.time() - DAY_S)
-        )
-        if remembered[0]["events"] >= MAX_EVENTS:
+        try:
+            async with self._db.lock(EVENTS):
+                sold = await self._sell(terms, actor, idempotency_key)
+            if isinstance(sold, Event):
+                await self._announce()
+                return sold
+            # The search for a later start can take seconds, and other requests need not wait.
+            offer = await sold()
+            assert offer.shortfall is not None
             raise ConflictError(
-                f"homes keep track of {MAX_EVENTS} recent and coming events at most",
-                code="too_many_events",
+                offer.shortfall.message, code="cannot_deliver", offer=offer.to_json()
             )
+        except ConflictError as err:
+            self._metrics.requests.labels("refused").inc()
+            async with self._db.write() as connection:
+                details = terms.to_json() | {"reason": err.code}
+                await record(connection, actor, "request.refused", **details)
+            raise
+
+    async def _repeat(self, terms: Terms, actor: Actor, key: str | None) -> Event | None:
+        known = None if key is None else await self.find(actor, key)
+        if known is not None and known.terms != terms.to_json():
+            raise ConflictError(
+                "this idempotency key was used for a different request",
+                code="idempotency_conflict",
+            )
+        return known
+
+    async def _sell(
+        self, terms: Terms, actor: Actor, key: str | None
+    ) -> Event | Callable[[], Awaitable[Quote]]:
+        """Return the event, or the means to say what could be had instead."""
+        start = None
         for _attempt in range(_ATTEMPTS):
             began = time.time()
+            # All that is read after the count is checked by it, when the event is stored.
             version, _ = await self._planner.sold()
+            if known := await self._repeat(terms, actor, key):
+                return known
+            start = start or self._start(terms.start)
+            await self._check_room()
             conditions = self._planner.conditions
-            quote = await self._planner.quote(terms.ask(start), conditions, binding=True)
+            quote, complete = await self._planner.binding_quote(terms.ask(start), conditions)
             if quote.shortfall is not None:
-                raise ConflictError(
-                    quote.shortfall.message, code="cannot_deliver", offer=quote.to_json()
-                )
+                # A hub that has lost the lock may have been refused by its own twin's sale.
+                return await self._repeat(terms, actor, key) or complete
             if start - time.time() >= self._lead_s / 2:
                 with suppress(_OvertakenError):
                     return await self._store(quote, conditions, terms, actor, key, version)
@@ -144,6 +151,16 @@ class Dispatch:
             else:
                 raise self._too_soon()
         raise UnavailableError("the hub is too busy to plan the request in time")
+
+    async def _check_room(self) -> None:
+        remembered = await self._db.rows(
+            select(func.count().label("events")).where(events.c.recovered > time.time() - DAY_S)
+        )
+        if remembered[0]["events"] >= MAX_EVENTS:
+            raise ConflictError(
+                f"homes keep track of {MAX_EVENTS} recent and coming events at most",
+                code="too_many_events",
+            )
 
     async def _store(
         self,
@@ -185,6 +202,7 @@ class Dispatch:
             await outbox.enqueue(connection, event_id, broadcast.revision)
             sold = replace(terms, start=broadcast.start, watts=quote.watts, scheme=quote.scheme)
             await record(connection, actor, "request.accepted", event_id, **sold.to_json())
+        self._metrics.requests.labels("accepted").inc()
         return Event.from_row(row)
 
     async def cancel(self, event_id: str, actor: Actor) -> Event:

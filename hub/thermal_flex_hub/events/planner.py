@@ -2,10 +2,10 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from functools import partial
+from math import log1p
 from typing import TypeVar
 
 from sqlalchemy import select
@@ -54,19 +54,39 @@ class Planner:
             self._sold = version, [Commitment.from_json(item) for item in stored if item]
         return self._sold
 
-    async def quote(self, ask: Ask, conditions: Conditions, *, binding: bool = False) -> Quote:
-        """Quote. A binding one waits for no other, and for every change to the fleet."""
-        fleet = await self._fleet.current(exact=binding)
+    async def quote(self, ask: Ask, conditions: Conditions) -> Quote:
+        """Quote, for the fleet as it was a moment ago."""
+        fleet = await self._fleet.current()
         _, commitments = await self.sold()
-        lane = self._slow if ask.scheme in (None, Scheme.PLANNED) else self._quick
-        async with nullcontext() if binding else lane:
-            return await self._run(partial(planning.quote, fleet, ask, commitments, conditions))
+        return await self._in_turn(
+            ask, partial(planning.quote, fleet, ask, commitments, conditions)
+        )
+
+    async def binding_quote(
+        self, ask: Ask, conditions: Conditions
+    ) -> tuple[Quote, Callable[[], Awaitable[Quote]]]:
+        """Quote ahead of all others, and after every change to the fleet.
+
+        If it falls short, the function that comes with it adds the `earliest_start`.
+        """
+        fleet = await self._fleet.current(exact=True)
+        _, commitments = await self.sold()
+        quote, complete = await self._run(
+            partial(planning.quote_in_steps, fleet, ask, commitments, conditions)
+        )
+        return quote, partial(self._in_turn, ask, complete)
+
+    async def _in_turn(self, ask: Ask, work: Callable[[], Quote]) -> Quote:
+        async with self._slow if ask.scheme in (None, Scheme.PLANNED) else self._quick:
+            return await self._run(work)
 
     async def capacity(self, ask: Ask, schemes: Sequence[Scheme], *, soon: bool) -> Capacity:
         """Return one point of the curve. One for a start `soon` is kept for a minute."""
         fleet = await self._fleet.current()
         version, commitments = await self.sold()
-        setting = (fleet, version, self.conditions, None if soon else ask.start)
+        # A large fleet changes every second, but a point holds until that has come to about 1%.
+        which = round(100 * log1p(fleet.power_w)) if self._fleet.is_large else fleet
+        setting = (which, version, self.conditions, None if soon else ask.start)
         key = (*setting, ask.direction, ask.duration_s, ask.pauses, *schemes)
         work = partial(
             planning.capacity,

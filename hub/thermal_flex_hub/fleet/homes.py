@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import delete, func, insert, select, update
+from sqlalchemy import bindparam, delete, func, insert, select, update
 
 from ..access import Role, digest, new_id, new_token, redeem
 from ..audit import Actor, record
@@ -36,6 +36,12 @@ class Home:
     webhook_ok: bool
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class _Offer:
+    home_id: str
+    profiles: list[Any]
+
+
 class Homes:
     """The register of homes."""
 
@@ -44,7 +50,12 @@ class Homes:
         self._absent_after_s = absent_after_s
         self._by_digest = Batcher(self._look_up)
         self._returns: Batcher[str, None] = Batcher(self._mark_present)
+        self._offers = Batcher(self._store_offers)
         self._seen: set[str] = set()
+        self._listed = db.among(_HOME.id, "home_ids")
+        self._holders = select(*_HOME["digest", "id", "state", "webhook_ok"]).where(
+            db.among(_HOME.digest, "digests")
+        )
 
     async def enrol(self, invite_code: str) -> dict[str, Any]:
         """Admit a home, and return its `home_id`, its `token` and the hub's `public_key`."""
@@ -64,6 +75,7 @@ class Homes:
                     version=await self._db.count(connection, FLEET),
                 )
             )
+            await self._db.hold(connection, EVENTS)
             await outbox.enqueue_for_newcomer(connection, home_id)
             actor = Actor(home_id, "a home")
             await record(connection, actor, "home.enrolled", home_id, invite=invite_id)
@@ -79,12 +91,11 @@ class Homes:
         return await self._by_digest(home.digest) is not None
 
     async def _look_up(self, digests: list[str]) -> dict[str, Home]:
-        query = select(*_HOME["digest", "id", "state", "webhook_ok"])
         return {
             row["digest"]: Home(
                 row["id"], row["digest"], row["state"] == HomeState.PRESENT, row["webhook_ok"]
             )
-            for row in await self._db.rows(query.where(_HOME.digest.in_(digests)))
+            for row in await self._db.rows(self._holders, {"digests": digests})
         }
 
     async def saw(self, home: Home) -> None:
@@ -98,8 +109,9 @@ class Homes:
             version = await self._db.count(connection, FLEET)
             await connection.execute(
                 update(homes)
-                .where(_HOME.id.in_(home_ids), _HOME.state == HomeState.ABSENT)
-                .values(state=HomeState.PRESENT, last_seen=time.time(), version=version)
+                .where(self._listed, _HOME.state == HomeState.ABSENT)
+                .values(state=HomeState.PRESENT, last_seen=time.time(), version=version),
+                {"home_ids": home_ids},
             )
         return {}
 
@@ -107,16 +119,15 @@ class Homes:
         """Store the signs of life so far, then mark the silent homes absent."""
         seen, self._seen = list(self._seen), set()
         now = time.time()
+        # Skipping locked rows rules out deadlocks between hubs; one heartbeat may be lost.
+        free = select(_HOME.id).where(self._listed, _HOME.digest.is_not(None))
+        free = free.with_for_update(skip_locked=True, key_share=True)
         try:
             for first in range(0, len(seen), MAX_BATCH):
-                # Skipping locked rows rules out deadlocks between hubs; one heartbeat may be lost.
-                free = select(_HOME.id).where(
-                    _HOME.id.in_(seen[first : first + MAX_BATCH]), _HOME.digest.is_not(None)
-                )
-                free = free.with_for_update(skip_locked=True, key_share=True)
                 async with self._db.write() as connection:
                     await connection.execute(
-                        update(homes).where(_HOME.id.in_(free)).values(last_seen=now)
+                        update(homes).where(_HOME.id.in_(free)).values(last_seen=now),
+                        {"home_ids": seen[first : first + MAX_BATCH]},
                     )
         except BaseException:
             self._seen.update(seen)
@@ -134,24 +145,39 @@ class Homes:
         if len({profile.id for profile in profiles}) < len(profiles):
             raise InvalidError("appliances: two have the same id")
         wire = json.loads(json.dumps([profile.to_wire() for profile in profiles]))
-        current = (offers.c.home_id == home_id, offers.c.valid_until.is_(None))
-        standing = await self._db.row(select(offers.c.profiles).where(*current))
-        if wire == (standing["profiles"] if standing else []):
-            return
-        async with self._db.write() as connection:
-            version = await self._db.count(connection, FLEET)
-            changed = await connection.execute(
-                update(homes)
-                .where(_HOME.id == home_id, _HOME.state.in_(MEMBERS))
-                .values(appliances=len(profiles), version=version)
-            )
-            if not changed.rowcount:
-                raise UnauthorizedError("the home has been revoked")
-            now = time.time()
-            await connection.execute(update(offers).where(*current).values(valid_until=now))
-            await connection.execute(
-                insert(offers).values(home_id=home_id, profiles=wire, valid_from=now)
-            )
+        if not await self._offers(_Offer(home_id, wire)):
+            raise UnauthorizedError("the home has been revoked")
+
+    async def _store_offers(self, batch: list[_Offer]) -> dict[_Offer, bool]:
+        """After an event most homes publish at once, too many for a transaction each."""
+        newest = {offer.home_id: offer.profiles for offer in batch}
+        current = (self._db.among(offers.c.home_id, "home_ids"), offers.c.valid_until.is_(None))
+        query = select(offers.c.home_id, offers.c.profiles).where(*current)
+        rows = await self._db.rows(query, {"home_ids": list(newest)})
+        standing = {row["home_id"]: row["profiles"] for row in rows}
+        changed = [home_id for home_id in newest if newest[home_id] != standing.get(home_id, [])]
+        members = []
+        if changed:
+            async with self._db.write() as connection:
+                version, now = await self._db.count(connection, FLEET), time.time()
+                found = await connection.execute(
+                    select(_HOME.id, _HOME.state).where(self._listed), {"home_ids": changed}
+                )
+                if members := [home_id for home_id, state in found if state in MEMBERS]:
+                    await connection.execute(
+                        update(homes).where(_HOME.id == bindparam("home")).values(version=version),
+                        [{"home": each, "appliances": len(newest[each])} for each in members],
+                    )
+                    await connection.execute(
+                        update(offers).where(*current).values(valid_until=now),
+                        {"home_ids": members},
+                    )
+                    await connection.execute(
+                        insert(offers).values(valid_from=now),
+                        [{"home_id": each, "profiles": newest[each]} for each in members],
+                    )
+        refused = set(changed) - set(members)
+        return {offer: offer.home_id not in refused for offer in batch}
 
     async def set_webhook(self, home_id: str, url: str | None) -> None:
         """Store an address that has passed the challenge, or forget the one there is."""
@@ -162,6 +188,7 @@ class Homes:
                 .values(webhook_url=url, webhook_ok=url is not None)
             )
             if url:
+                await self._db.hold(connection, EVENTS)
                 await outbox.call_again(connection, home_id)
 
     async def revoke(self, home_id: str, actor: Actor) -> None:
@@ -196,6 +223,7 @@ class Homes:
                 raise NotFoundError("there is no home with this id")
             for table in (offers, reports, shares):
                 await connection.execute(delete(table).where(table.c.home_id == home_id))
+            await self._db.hold(connection, EVENTS)
             await connection.execute(
                 delete(deliveries).where(outbox.of_home(home_id, select(events.c.id)))
             )

@@ -8,24 +8,23 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from sqlalchemy import and_, select, tuple_
+from sqlalchemy import Integer, and_, bindparam, select, tuple_
 
-from ..core.messages import MessageError, Profile
-from ..planning import Fleet, class_key, class_sums
+from ..core.messages import Availability, MessageError, Profile
+from ..core.model import Direction, Kind, Pattern, Protections
+from ..planning import Fleet, Totals, class_key, class_sums
 from ..store import Database
 from ..store.schema import homes, offers
 from .states import MEMBERS, HomeState
 
 _LOGGER = logging.getLogger(__name__)
 
-_PAGE_HOMES = 1000
+_PAGE_HOMES = 500
 _BUILD_AT_ONCE = 2000
 """Up to this many classes, a summary is quick enough to build for the quote that finds it stale."""
-_BUILD_SHARE = 0.05
-"""The share of the time that a larger fleet's summary may take up."""
-
-_Sums = NDArray[np.float64]
+_BUILD_SHARE = 0.005
+"""The share of the time that a larger fleet's summary may take up, since it slows quotes."""
+_LONGEST_STALE_S = 10.0
 
 _CHANGES = (
     select(homes.c.version, homes.c.id, homes.c.state, offers.c.profiles)
@@ -37,9 +36,27 @@ _CHANGES = (
             homes.c.state == HomeState.PRESENT,
         ),
     )
+    .where(tuple_(homes.c.version, homes.c.id) > tuple_(bindparam("version"), bindparam("id")))
     .order_by(homes.c.version, homes.c.id)
-    .limit(_PAGE_HOMES)
+    .limit(bindparam("most", type_=Integer))
 )
+
+
+def _read(stored: dict[str, Any]) -> Profile:
+    """Read a profile that was checked when it came. Checking again would triple a hub's start."""
+    try:
+        return Profile(
+            **stored
+            | {
+                "kind": Kind(stored["kind"]),
+                "pattern": Pattern(stored["pattern"]),
+                "protections": Protections(**stored["protections"]),
+                "directions": tuple(map(Direction, stored["directions"])),
+                "availability": Availability(**stored["availability"]),
+            }
+        )
+    except (KeyError, TypeError, ValueError):
+        return Profile.from_wire(stored)  # Another version stored it.
 
 
 class FleetMirror:
@@ -48,72 +65,72 @@ class FleetMirror:
     def __init__(self, db: Database, on_gone: Callable[[str], None]) -> None:
         self._db = db
         self._on_gone = on_gone
-        self._cursor: tuple[int, str] = (0, "")
-        self._shares: dict[str, list[tuple[str, _Sums]]] = {}
-        # Arrays are replaced and never changed, so a shallow copy is a snapshot.
-        self._totals: dict[str, _Sums] = {}
-        self._fleet = Fleet.from_totals({})
+        self._cursor = {"version": 0, "id": ""}
+        self._shares: dict[str, tuple[tuple[str, ...], bytes]] = {}
+        """What each home has added to the totals: its appliances' classes, and their sums."""
+        self._totals = Totals()
+        self._fleet = Fleet(self._totals)
         self._stale = False
         self._next_build = 0.0
-        self._following = asyncio.Lock()
-        self._building = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self.appliances = 0
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the summary is built in the background, and no longer at each change."""
+        return len(self._totals.cells) > _BUILD_AT_ONCE
 
     async def current(self, *, exact: bool = False) -> Fleet:
         """Return the fleet. Unless `exact`, a large one that is changing may be seconds old."""
-        if exact or len(self._totals) <= _BUILD_AT_ONCE:
-            await self._follow()
-            await self._build()
+        if exact or not self.is_large:
+            async with self._lock:
+                await self._follow()
+                await self._build()
         return self._fleet
 
     async def refresh(self) -> None:
         """Catch up in the background."""
-        await self._follow()
-        if time.monotonic() >= self._next_build:
-            await self._build()
+        async with self._lock:
+            await self._follow()
+            if time.monotonic() >= self._next_build:
+                await self._build()
 
     async def _follow(self) -> None:
-        async with self._following:
-            after = tuple_(homes.c.version, homes.c.id)
-            while rows := await self._db.rows(_CHANGES.where(after > self._cursor)):
-                for number, row in enumerate(rows):
-                    self._replace(row["id"], row["profiles"] or ())
-                    self._cursor = (row["version"], row["id"])
-                    if row["state"] not in MEMBERS:
-                        self._on_gone(row["id"])
-                    if number % 20 == 19:
-                        await asyncio.sleep(0)
-                if len(rows) < _PAGE_HOMES:
-                    break
+        while rows := await self._db.rows(_CHANGES, self._cursor | {"most": _PAGE_HOMES}):
+            for number, row in enumerate(rows):
+                self._replace(row["id"], row["profiles"] or ())
+                self._cursor = {"version": row["version"], "id": row["id"]}
+                if row["state"] not in MEMBERS:
+                    self._on_gone(row["id"])
+                if number % 20 == 19:
+                    await asyncio.sleep(0)
+            if len(rows) < _PAGE_HOMES:
+                break
 
     def _replace(self, home_id: str, stored: Sequence[Any]) -> None:
         try:
-            profiles = [Profile.from_wire(item) for item in stored]
+            profiles = [_read(item) for item in stored]
         except MessageError as err:
             _LOGGER.warning("Home %s is left out until it publishes again: %s", home_id, err)
             profiles = []
-        old = self._shares.pop(home_id, [])
-        new = [(sys.intern(class_key(p)), np.array(class_sums(p))) for p in profiles]
-        for key, sums in old:
-            rest = self._totals.pop(key) - sums
-            if rest[0] > 0.5:
-                self._totals[key] = rest
-        for key, sums in new:
-            self._totals[key] = self._totals[key] + sums if key in self._totals else sums
-        if new:
-            self._shares[home_id] = new
-        self.appliances += len(new) - len(old)
-        self._stale = self._stale or bool(old or new)
+        if old := self._shares.pop(home_id, None):
+            self._count(*old, sign=-1)
+        if profiles:
+            keys = tuple(sys.intern(class_key(profile)) for profile in profiles)
+            sums = np.array([class_sums(profile) for profile in profiles]).tobytes()
+            self._shares[home_id] = keys, sums
+            self._count(keys, sums, sign=1)
+
+    def _count(self, keys: Sequence[str], sums: bytes, sign: int) -> None:
+        for key, row in zip(keys, sign * np.frombuffer(sums).reshape(len(keys), -1), strict=True):
+            self._totals.add(key, row)
+        self.appliances += sign * len(keys)
+        self._stale = True
 
     async def _build(self) -> None:
-        async with self._building:
-            if not self._stale:
-                return
-            began, self._stale = time.monotonic(), False
-            totals: dict[str, Any] = dict(self._totals)
-            try:
-                self._fleet = await asyncio.to_thread(Fleet.from_totals, totals)
-            except BaseException:
-                self._stale = True
-                raise
-            self._next_build = began + (time.monotonic() - began) / _BUILD_SHARE
+        # The lock keeps the totals still while the thread reads them.
+        if self._stale:
+            began = time.monotonic()
+            self._fleet = await asyncio.to_thread(Fleet, self._totals)
+            self._stale, took_s = False, time.monotonic() - began
+            self._next_build = began + min(took_s / _BUILD_SHARE, _LONGEST_STALE_S)

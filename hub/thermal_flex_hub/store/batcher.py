@@ -1,6 +1,7 @@
 """Many callers, one statement."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Generic, TypeVar
 
@@ -8,18 +9,22 @@ _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 
 MAX_BATCH = 2000
+GATHER_S = 0.025
+"""How long calls gather while they are coming faster than they can be served one by one."""
 
 
 class Batcher(Generic[_Key, _Value]):
     """Serves together all the calls that arrive while the last batch is at the database.
 
-    A lone call waits for nothing, and the busier the hub the less each call costs.
+    A lone call waits for nothing, and the busier the hub the less each call costs: a statement
+    takes as much work as several calls.
     """
 
     def __init__(self, serve: Callable[[list[_Key]], Awaitable[Mapping[_Key, _Value]]]) -> None:
         self._serve = serve
         self._waiting: list[tuple[_Key, asyncio.Future[_Value | None]]] = []
         self._task: asyncio.Task[None] | None = None
+        self._next_at = 0.0
 
     async def __call__(self, key: _Key) -> _Value | None:
         """Return what the batch gave for this key, or raise what the batch raised."""
@@ -31,6 +36,9 @@ class Batcher(Generic[_Key, _Value]):
 
     async def _drain(self) -> None:
         while self._waiting:
+            if len(self._waiting) < MAX_BATCH and (wait_s := self._next_at - time.monotonic()) > 0:
+                await asyncio.sleep(wait_s)
+            began = time.monotonic()
             batch, self._waiting = self._waiting[:MAX_BATCH], self._waiting[MAX_BATCH:]
             try:
                 values = await self._serve([key for key, _ in batch])
@@ -42,3 +50,5 @@ class Batcher(Generic[_Key, _Value]):
                 for key, future in batch:
                     if not future.done():
                         future.set_result(values.get(key))
+            if len(batch) > 1 or self._waiting:
+                self._next_at = began + GATHER_S

@@ -62,9 +62,11 @@ def make_engine(url: URL) -> AsyncEngine:
             connect_args={
                 "timeout": CONNECT_TIMEOUT_S,
                 "command_timeout": STATEMENT_TIMEOUT_S,
-                # A hub that loses power keeps its locks until the server notices.
                 "server_settings": {
                     "application_name": "thermal-flex",
+                    # A plan made while the outbox was empty would read all of it for each batch.
+                    "plan_cache_mode": "force_custom_plan",
+                    # A hub that loses power keeps its locks until the server notices.
                     "tcp_keepalives_idle": "10",
                     "tcp_keepalives_interval": "5",
                     "tcp_keepalives_count": "3",

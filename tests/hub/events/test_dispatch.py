@@ -7,9 +7,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.hub.helpers import eventually
+from tests.hub.helpers import eventually, fridges
 from thermal_flex_hub import planning
 from thermal_flex_hub.events import dispatch
+from thermal_flex_hub.fleet import mirror
 
 TERMS = {"duration_s": 600, "scheme": "coordred"}
 
@@ -127,14 +128,14 @@ async def test_the_start_must_leave_time_and_may_be_written_either_way(sqlite_hu
 async def test_a_plan_is_solved_off_the_loop_and_a_cancellation_overtakes_it(hub, monkeypatch):
     await hub.populate(200)
     first = await hub.request()
-    entered, go_on, real = threading.Event(), threading.Event(), planning.quote
+    entered, go_on, real = threading.Event(), threading.Event(), planning.quote_in_steps
 
     def slow_quote(*arguments):
         entered.set()
         go_on.wait(30)
         return real(*arguments)
 
-    monkeypatch.setattr(planning, "quote", slow_quote)
+    monkeypatch.setattr(planning, "quote_in_steps", slow_quote)
     second = asyncio.create_task(hub.request())
     await eventually(entered.is_set)
     await hub.ok("DELETE", f"/requests/{first['id']}")
@@ -142,6 +143,38 @@ async def test_a_plan_is_solved_off_the_loop_and_a_cancellation_overtakes_it(hub
     go_on.set()
     event = await hub.service.dispatch.get((await second)["id"])
     assert event.broadcast.excludes == ()  # Planned again, on what is true now.
+
+
+async def test_a_refusals_search_for_a_later_start_holds_up_no_sale(sqlite_hub, monkeypatch):
+    await sqlite_hub.populate(100)
+    entered, go_on = threading.Event(), threading.Event()
+
+    def slow_search(*arguments):
+        entered.set()
+        go_on.wait(30)
+        return 2e9
+
+    monkeypatch.setattr(planning.quoting, "_earliest_start", slow_search)
+    refused = asyncio.create_task(sqlite_hub.call("POST", "/requests", TERMS | {"watts": 1e6}))
+    await eventually(entered.is_set)
+    await sqlite_hub.request()
+    assert not refused.done()
+    go_on.set()
+    assert (await refused).body["offer"]["earliest_start"] == 2e9
+
+
+async def test_a_large_fleets_capacity_is_solved_again_only_after_a_real_change(
+    sqlite_hub, monkeypatch
+):
+    monkeypatch.setattr(mirror, "_BUILD_AT_ONCE", 0)
+    solved = []
+    monkeypatch.setattr(planning, "capacity", lambda *_, **__: solved.append(1) or [None])
+    home = await sqlite_hub.enrol()
+    for power_w, solves in ((100.0, 1), (100.001, 1), (90.0, 2)):
+        await home.publish(fridges(50, power_w=power_w))
+        await sqlite_hub.service.fleet.current(exact=True)
+        await sqlite_hub.service.dispatch.capacity(durations_s=[600])
+        assert len(solved) == solves
 
 
 async def test_a_planned_request_keeps_its_pauses_and_rebound_cap(sqlite_hub):

@@ -1,14 +1,18 @@
 """Joining, offering, falling silent and being shut out."""
 
 import asyncio
+import json
 import random
 
 import pytest
 from sqlalchemy import select, update
 
+from benchmarks.scale import population
 from tests.hub.helpers import eventually, fridges
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.errors import UnauthorizedError
 from thermal_flex_hub.fleet import mirror
-from thermal_flex_hub.planning import Fleet
+from thermal_flex_hub.planning import Fleet, class_key, class_sums
 from thermal_flex_hub.store.schema import homes, invites, offers
 
 
@@ -123,6 +127,32 @@ async def test_each_offer_is_kept_with_the_time_for_which_it_stood(hub):
     assert (len(old["profiles"]), old["valid_until"]) == (1, new["valid_from"])
     assert (await hub.ok("GET", f"/homes/{home.id}"))["profiles"] == new["profiles"]
     assert len((await hub.ok("GET", f"/homes/{other.id}"))["profiles"]) == 1
+
+
+async def test_offers_that_come_together_are_each_judged_alone(hub):
+    twice, same, revoked = [await hub.enrol(fridges(1)) for _ in range(3)]
+    await hub.ok("DELETE", f"/homes/{revoked.id}")
+    counts = ((twice, 2), (same, 1), (revoked, 5), (twice, 3))
+    answers = await asyncio.gather(
+        *(hub.service.homes.publish(home.id, fridges(count)) for home, count in counts),
+        return_exceptions=True,
+    )
+    assert [isinstance(a, UnauthorizedError) for a in answers] == [False, False, True, False]
+    rows = await hub.service.db.rows(select(offers).where(offers.c.valid_until.is_(None)))
+    assert sorted((len(r["profiles"]), r["home_id"]) for r in rows) == [(1, same.id), (3, twice.id)]
+    assert await appliances(hub) == 4
+
+
+def test_a_stored_profile_counts_the_same_by_the_quick_way_and_the_checked_one():
+    for offer in population.fleet(100):
+        for stored in json.loads(json.dumps(offer)):
+            checked = Profile.from_wire(stored)
+            quick = mirror._read(stored)
+            assert (class_key(quick), class_sums(quick)) == (
+                class_key(checked),
+                class_sums(checked),
+            )
+            assert mirror._read(stored | {"from_a_newer_hub": 1}) == checked
 
 
 async def test_a_bad_offer_names_its_fault_and_changes_nothing(sqlite_hub):

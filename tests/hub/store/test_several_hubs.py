@@ -8,6 +8,8 @@ import pytest
 from sqlalchemy import text
 
 from tests.hub.helpers import eventually, fridges, running_hub
+from thermal_flex_hub.delivery import outbox
+from thermal_flex_hub.events.dispatch import Dispatch
 from thermal_flex_hub.store import database as store
 
 TERMS = {"duration_s": 600, "scheme": "coordred"}
@@ -40,6 +42,54 @@ async def test_concurrent_requests_never_sell_an_appliance_twice(two_hubs, locks
     assert 3 <= len(events) == sum(answer.status == 201 for answer in answers) <= 6
     for profile in fridges(500):
         assert sum(event.broadcast.drafts(profile.id) for event in events) <= 1
+
+
+async def test_hubs_that_have_lost_the_lock_still_honour_an_idempotency_key(two_hubs, monkeypatch):
+    await two_hubs[0].populate(100)
+    monkeypatch.setattr(store.Database, "_advisory", lambda *_, **__: nullcontext())
+    both_planned, real = asyncio.Barrier(2), Dispatch._store
+
+    async def together(*arguments):
+        await both_planned.wait()
+        monkeypatch.setattr(Dispatch, "_store", real)
+        return await real(*arguments)
+
+    monkeypatch.setattr(Dispatch, "_store", together)
+    options = {"token": two_hubs[0].tokens["grid"], "headers": {"Idempotency-Key": "bid"}}
+    first, second = await asyncio.gather(
+        *(hub.ok("POST", "/requests", TERMS | {"watts": 50}, **options) for hub in two_hubs)
+    )
+    assert first["id"] == second["id"]
+
+
+@pytest.mark.parametrize("change", ["joins", "gets a webhook"])
+async def test_a_home_that_changes_while_an_event_is_stored_is_called(
+    two_hubs, webhooks, monkeypatch, change
+):
+    one, other = two_hubs
+    (home,) = await other.populate(50)
+    addressed, go_on, real = asyncio.Event(), asyncio.Event(), outbox.enqueue
+
+    async def slow_enqueue(*arguments):
+        await real(*arguments)
+        addressed.set()
+        await go_on.wait()
+
+    async def make_change():
+        await webhooks.register(await other.enrol() if change == "joins" else home)
+
+    async def made_or_waiting():
+        waiting = text("SELECT 1 FROM pg_locks WHERE NOT granted")
+        return changing.done() or await other.service.db.rows(waiting)
+
+    monkeypatch.setattr(outbox, "enqueue", slow_enqueue)
+    request = asyncio.create_task(one.request())
+    await addressed.wait()
+    changing = asyncio.create_task(make_change())
+    await eventually(made_or_waiting)
+    go_on.set()
+    await changing
+    assert (await one.acknowledged(await request, 1))["by_transport"] == {"webhook": 1}
 
 
 async def test_a_notice_reaches_the_other_hub(two_hubs):

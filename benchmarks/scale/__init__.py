@@ -1,0 +1,1 @@
+"""Real hub processes under a utility's load, on loopback. docs/scale.md has the method."""

@@ -1,0 +1,57 @@
+"""Requests that together ask for far more than the fleet has, all at once."""
+
+import asyncio
+import random
+import time
+from collections import Counter
+
+from sqlalchemy import select
+
+from thermal_flex_hub.core.messages import Broadcast
+from thermal_flex_hub.store.schema import events
+
+from . import population, rig
+from .verdicts import Verdicts
+
+REQUESTS = 50
+
+
+async def measure(
+    new_database: rig.NewDatabase, verdicts: Verdicts, *, hubs: int, homes: int
+) -> None:
+    """Ask the hubs in turn, for the same ten minutes, then draw each appliance's lots."""
+    offered, lot = population.fleet(homes), random.Random(4)
+    terms = {"duration_s": 600, "scheme": "coordred", "start": time.time() + 3600}
+    async with rig.running(new_database, offered, "--heartbeat-s", "3600", hubs=hubs) as running:
+        most_w = (await running.hubs[0].call("POST", f"{rig.API}/quotes", terms))["max_firm_w"]
+
+        async def ask(hub: rig.HubProcess) -> int:
+            body = terms | {"watts": most_w * lot.uniform(0.05, 0.15)}
+            headers = {"Authorization": f"Bearer {hub.token}"}
+            async with hub.session.post(
+                f"{rig.API}/requests", json=body, headers=headers
+            ) as answer:
+                return answer.status
+
+        began = time.perf_counter()
+        statuses = Counter(
+            await asyncio.gather(*(ask(running.hubs[n % hubs]) for n in range(REQUESTS)))
+        )
+        took_s = time.perf_counter() - began
+        rows = await running.db.rows(select(events.c.broadcast, events.c.quote))
+    broadcasts = [Broadcast.from_wire(row["broadcast"]) for row in rows]
+    drafts = [
+        sum(broadcast.drafts(profile["id"]) for broadcast in broadcasts)
+        for offer in offered
+        for profile in offer
+    ]
+    sold = 100 * sum(row["quote"]["watts"] for row in rows) / most_w
+    verdicts.note(
+        f"{REQUESTS} requests to {hubs} hub{'s' * (hubs > 1)}: {statuses[201]} accepted and "
+        f"{statuses[409]} refused in {took_s:.1f} s"
+    )
+    verdicts.at_most("watts sold, of the firm maximum", sold, 100, "%")
+    verdicts.at_least("watts sold, lest refusing everything pass", sold, 70, "%")
+    verdicts.none("appliances drafted twice", sum(count > 1 for count in drafts))
+    verdicts.none("events without a 201, or the reverse", abs(len(rows) - statuses[201]))
+    verdicts.none("other answers", REQUESTS - statuses[201] - statuses[409])

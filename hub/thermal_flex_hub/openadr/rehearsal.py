@@ -51,7 +51,9 @@ class Rehearsal:
 
     async def _quote(self, ask: Ask, sold: list[Commitment]) -> Quote:
         await self._between_quotes()
-        return await asyncio.to_thread(planning.quote, self._fleet, ask, sold, self._conditions)
+        # The second step would search for another start, which is of no use to a VTN.
+        setting = (self._fleet, ask, sold, self._conditions)
+        return (await asyncio.to_thread(planning.quote_in_steps, *setting))[0]
 
 
 def _energy_j(quotes: Sequence[Quote]) -> float:

@@ -23,7 +23,7 @@ def settings3(vtn):
     return {
         "openadr3_url": vtn.url,
         "openadr3_client_id": "ven",
-        "openadr_poll_s": 0.03,
+        "openadr_poll_s": 0.05,
         "lead_s": 0.2,
     }
 

@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.hub.helpers import eventually, running_hub
 from tests.hub.openadr.helpers import audited, dispatch_and_cancel, in_s, link, shown, standing
+from tests.hub.settlement.market import clock_at
 
 openleadr = pytest.importorskip("openleadr", reason="the extra openadr2 is not installed")
 pytestmark = [
@@ -115,7 +116,7 @@ async def running_vtn2(**options):
         port = vtn.server.app_runner.addresses[0][1]
         vtn.settings = {
             "openadr2_url": f"{scheme}://localhost:{port}/OpenADR2/Simple/2.0b",
-            "openadr_poll_s": 0.03,
+            "openadr_poll_s": 0.05,
             "lead_s": 0.2,
         }
         yield vtn
@@ -196,6 +197,17 @@ async def test_the_answer_follows_changes_on_either_side(ven2, vtn2):
     assert {(number, opt) for _, number, opt, _ in vtn2.answers} == {
         *((0, "optIn"), (1, "optOut"), (2, "optIn"), (2, "optOut"))
     }
+
+
+async def test_an_event_without_end_is_left_when_its_time_is_served(vtn2, start_hub):
+    hub = await start_hub(**vtn2.settings, heartbeat_s=3600)
+    await hub.populate(200)
+    vtn2.put([-0.3], in_s(600), minutes=0)
+    await vtn2.heard("e1", 0, "optIn", 200)
+    [request] = await standing(hub)
+    assert request["duration_s"] == 900
+    with clock_at(request["end"]):
+        await vtn2.heard("e1", 0, "optOut", 200)
 
 
 async def test_failures_cancel_nothing_and_lose_nothing(ven2, vtn2):

@@ -77,7 +77,7 @@ def read_event(event: Element, known: Notice | None, ven_id: str, settings: Sett
         notice = replace(notice, priority=_whole(about, "priority", "0") or None)
         period = find(body, "eiActivePeriod/properties")
         start = read_time(_in_utc(text(period, "dtstart/date-time")))
-        duration_s = read_duration(text(period, "duration/duration"), start) or FOREVER
+        duration_s = _duration(period, start) or FOREVER
         spread_s = read_duration(text(period, "tolerance/tolerate/startafter") or "PT0S")
         first = later(start, int(draw(notice.event_id, settings.openadr_ven_name) * spread_s))
         end = later(first, duration_s)
@@ -97,6 +97,12 @@ def read_event(event: Element, known: Notice | None, ven_id: str, settings: Sett
 def _in_utc(moment: str) -> str:
     """2.0b's times are all in UTC, and its schema lets the Z be left out."""
     return moment if moment.endswith("Z") or moment[-6:-5] in "+-" else f"{moment}Z"
+
+
+def _duration(element: Element | None, start: float) -> float:
+    """Read a duration. openleadr's VTN writes that of 0 as a bare P."""
+    spelled = text(element, "duration/duration")
+    return 0.0 if spelled == "P" else read_duration(spelled, start)
 
 
 def _whole(element: Element | None, path: str, default: str = "") -> int:
@@ -139,7 +145,7 @@ def _timeline(signal: Element, first: float, end: float, settings: Settings) -> 
         # An interval should have no start of its own, but openleadr's VTN gives it one.
         if stated and (own := text(interval, "dtstart/date-time")):
             start = later(first, read_time(_in_utc(own)) - read_time(_in_utc(stated)))
-        duration_s = read_duration(text(interval, "duration/duration"), start)
+        duration_s = _duration(interval, start)
         if not duration_s and end >= FOREVER and place == len(given) - 1:
             duration_s = FOREVER
         try:

@@ -218,7 +218,7 @@ class Ven2:
             try:
                 await self._tell(entry, owed, opt)
             except RejectedError as err:
-                failure = err
+                failure = VtnError(str(err))  # No reason to register again.
                 continue
             owed.told = opt
             if opt != entry.response:

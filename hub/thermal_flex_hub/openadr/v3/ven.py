@@ -130,16 +130,19 @@ class Ven3:
 
     async def _take(self, event: Any, known: Entry | None) -> None:
         before, now = known.notice if known else None, time.time()
-        unit, settings = unit_of(event), self._hub.settings
+        unit, settings, trouble = unit_of(event), self._hub.settings, None
         if unit is None and has_signal(event) and (program := object_id(event, "programID")):
             try:
                 unit = await self._unit_of_program(program)
-            except VtnError:
+            except VtnError as err:
+                trouble = f"Its unit is the program's, which cannot be read just now: {err}."
                 # Until the program answers, go by its last word: a default would be a guess.
                 unit = before.unit if before else None
                 if before is None or before.verdict:
                     settings = replace(settings, openadr_unit="")
         notice = read_event(event, unit, before, settings, now)
+        if trouble and notice.verdict and notice.verdict.reason == "no_unit":
+            notice = replace(notice, verdict=notice.verdict._replace(message=trouble))
         last = changed_at(event) or now
         if notice.timeline.intervals:
             last = max(last, notice.timeline.end)

@@ -30,7 +30,6 @@ def main(once: bool, no_browser: bool) -> None:
         raise click.ClickException(f"{failures.exceptions[0]}\nThe logs are in {folder}.") from None
     shutil.rmtree(folder)
     if not finished:
-        click.echo("\nStopped.")
         sys.exit(130 if once else 0)
 
 
@@ -43,8 +42,14 @@ def _has_screen() -> bool:
 async def _until_signalled(story: Coroutine[None, None, None]) -> bool:
     """Say whether the story ran to its end."""
     task = asyncio.create_task(story)
+
+    def stop() -> None:
+        task.cancel()
+        with suppress(OSError):  # The terminal may be what has gone.
+            click.echo("\nStopping.")
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        asyncio.get_running_loop().add_signal_handler(number, stop)
     with suppress(asyncio.CancelledError):
         await task
     return not task.cancelled()

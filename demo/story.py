@@ -56,6 +56,9 @@ async def play(folder: Path, *, once: bool, browser: bool) -> None:
             say(f"{HOMES} simulated homes with {count} appliances have joined through its API.")
             await _give_a_past(hub, neighbours)
 
+        if browser:
+            threading.Thread(target=webbrowser.open, args=[hub.dashboard_url], daemon=True).start()
+
         step("The owner joins the hub and adds two simulated appliances")
         owner = Owner(hass, hub)
         await owner.join()
@@ -74,8 +77,6 @@ async def play(folder: Path, *, once: bool, browser: bool) -> None:
         for appliance, run_s in RUN_STARTS_S.items():
             await appliance.cue(hass, event["start"] + run_s)
         telling.accepted(event, await hub.acknowledged(event["id"]))
-        if browser:
-            threading.Thread(target=webbrowser.open, args=[hub.dashboard_url], daemon=True).start()
 
         step("Home Assistant decides for itself")
         await asyncio.gather(*(_watch(owner, each, event["start"]) for each in RUN_STARTS_S))

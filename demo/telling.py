@@ -29,10 +29,12 @@ def past(event: dict[str, Any], result: dict[str, Any], outcome: Outcome) -> Non
     found = result["delivered"]
     say(
         f"Yesterday the hub sold {_kw(event['watts'])} for {event['duration_s'] / 60:.0f} min. "
-        f"Their reports prove {_kw(found['watts'])} ({_kw(found['low_w'])} to "
-        f"{_kw(found['high_w'])});"
+        f"The simulated truth was {_kw(outcome.delivered_w)}."
     )
-    say(f"the simulated truth is {_kw(outcome.delivered_w)}.")
+    say(
+        f"From the homes' reports the hub finds {_kw(found['watts'])}, "
+        f"with a 95% interval of {_kw(found['low_w'])} to {_kw(found['high_w'])}."
+    )
 
 
 def learned(appliance: Appliance, profile: dict[str, Any]) -> None:
@@ -92,8 +94,8 @@ def next_steps(hub: Hub) -> None:
         "The neighbours answer further requests, from the part of the fleet that is not recovering:"
     )
     say(f"  export THERMAL_FLEX_DATA_DIR={shlex.quote(str(hub.folder))}")
-    say(f"  {command} capacity")
-    say(f"  {command} request --watts 500 --duration 10m")
+    say(f"  {command} request --watts 1000 --duration 5m")
+    say(f"  {command} requests")
 
 
 def _kw(watts: float) -> str:

@@ -17,7 +17,7 @@ from typing import Any, TypeVar, overload
 
 ROOT = Path(__file__).resolve().parents[2]
 LOOPBACK = "127.0.0.1"
-PATIENCE_S = 120.0
+PATIENCE_S = 180.0
 """Long enough for a first start on a busy machine."""
 
 # Without cached bytecode, every start of Home Assistant takes twice as long.

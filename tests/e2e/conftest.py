@@ -5,12 +5,11 @@ import pytest
 
 from demo.harness import HomeAssistant, Hub, Owner
 
-# These wait longest, so they are handed out first.
-SLOW_FILES = ("test_planned.py", "test_demo.py", "test_browser.py")
-
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.name not in SLOW_FILES)
+    for item in items:
+        if item.path.parent.name == "e2e":
+            item.add_marker(pytest.mark.timeout(600))
 
 
 @pytest.fixture

@@ -53,7 +53,6 @@ async def tour(tmp_path):
         await page.screenshot(path=tmp_path / "last.png")
 
 
-@pytest.mark.timeout(600)
 async def test_a_new_user_joins_adds_a_fridge_automates_and_watches(tour, start_home):
     owner = await start_home("newest", join=False)
     # Running for long enough to pause under the default protections, and for a long while yet.

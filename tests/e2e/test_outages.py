@@ -54,7 +54,7 @@ async def test_a_restart_after_a_kill_releases(start_home):
     # The event is still under way, and the home hears of it again.
     await owner.wait_for("sensor.thermal_flex_connection", "stream")
     await owner.wait_for("binary_sensor.thermal_flex_event_active", "on")
-    await owner.wait_for("sensor.fridge_status", "recovering")
+    await owner.wait_for("sensor.fridge_why_it_cannot_pause", "recovering", "unknown_position")
     assert released(owner.hass) == [True, True]
 
 

@@ -134,7 +134,7 @@ async def watch_event(tour, hass, hub):
     assert FRIDGE.journal(hass)[-1].powered
 
     await tour.row("Activity").click()
-    await tour.stop_at("activity", "started a grid request")
+    await tour.stop_at("activity", "Tell me of pauses", "was released by")
     await tour.row("Calendar").click()
     await tour.stop_at("calendar", "Use less power")
     await tour.row("Notifications").click()

@@ -28,14 +28,18 @@ async def measure(new_database: rig.NewDatabase, verdicts: Verdicts, count: int)
         await asyncio.sleep(event["start"] - time.time())
         minutes = int(event["recovered"] - event["start"]) // 60
         power_w = tuple(round(lot.uniform(0, 120), 1) for _ in range(minutes))
-        account = ApplianceReport(id="", power_w=power_w).to_wire()
-        blank = Report(event_id=event["id"], appliances=()).to_wire()
+        account = ApplianceReport(
+            id="", metered=True, power_w=power_w, running=True, phase_start_s=-300.0
+        )
+        report = Report(event_id=event["id"], appliances=(account,)).to_wire()
 
         async def upload(number: int) -> None:
             headers = {"Authorization": f"Bearer {population.token(number)}"}
-            accounts = [account | {"id": profile["id"]} for profile in offered[number]]
+            accounts = [
+                report["appliances"][0] | {"id": profile["id"]} for profile in offered[number]
+            ]
             for method, route, body in (
-                ("POST", "reports", blank | {"appliances": accounts}),
+                ("POST", "reports", report | {"appliances": accounts}),
                 ("PUT", "appliances", {"appliances": renewed[number]}),
             ):
                 url = f"{hub.url}{rig.API}/home/{route}"

@@ -15,12 +15,18 @@ import aiohttp
 from sqlalchemy import select
 
 from demo.harness.process import HarnessError, until
-from thermal_flex_hub.core.messages import AckStatus, Broadcast, KeyRing
+from thermal_flex_hub.core.messages import AckStatus, Broadcast, KeyRing, Profile
 from thermal_flex_hub.store.schema import deliveries, events
 
 from . import population, rig
 from .neighbourhood import Neighbourhood
 from .verdicts import Verdicts
+
+
+def _fridges(number: int) -> population.Offer:
+    """Enough that no request is refused, at any time of day."""
+    fridge = Profile(id="", on_s=1200, off_s=2400, power_w=100).to_wire()
+    return [fridge | {"id": f"{number}-{k}"} for k in range(10)]
 
 
 @dataclass
@@ -41,7 +47,7 @@ class _Order:
         async with hub.session.post(f"{rig.API}/requests", json=terms, headers=headers) as response:
             answer = await response.json()
         if response.status != 201:
-            raise HarnessError(f"a request was answered with {answer}")
+            raise HarnessError(f"a request was answered with {answer['message']!r}")
         self.answers.append(answer)
 
     async def cancel(self, hub: rig.HubProcess) -> None:
@@ -136,7 +142,7 @@ async def measure(
         street.listening(),
         rig.running(
             new_database,
-            population.fleet(homes),
+            [_fridges(number) for number in range(homes)],
             *("--heartbeat-s", "3600", "--lead-s", "3600", *options),
             hubs=hubs,
             webhook=street.webhook,

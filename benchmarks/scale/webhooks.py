@@ -22,6 +22,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from sqlalchemy import select
 
 from demo.harness import HarnessError
+from thermal_flex_hub.delivery.client import LOOKUP_BUFFER_BYTES
 from thermal_flex_hub.store.schema import events
 
 from . import population, rig
@@ -79,7 +80,9 @@ async def _homes(count: int, named: bool) -> AsyncIterator[_Homes]:
 async def _bare(homes: _Homes, message: bytes, at_once: int) -> float:
     """Time the least that a sender could do: no guard, timeout, retry or record."""
     await homes.begin_round()
-    resolver = aiohttp.AsyncResolver(nameservers=[homes.name_server])
+    resolver = aiohttp.AsyncResolver(
+        nameservers=[homes.name_server], socket_receive_buffer_size=LOOKUP_BUFFER_BYTES
+    )
     tls = ssl.create_default_context(cafile=homes.certificate)
     connector = aiohttp.TCPConnector(limit=0, resolver=resolver, ssl=tls, force_close=homes.named)
     async with aiohttp.ClientSession(

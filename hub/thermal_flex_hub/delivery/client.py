@@ -14,6 +14,8 @@ from ..core.messages import Ack, Challenge, MessageError, Refusal, Signer
 from .guard import AddressGuard, AddressRefusedError
 
 MAX_REPLY_BYTES = 4096
+LOOKUP_BUFFER_BYTES = 4 << 20
+"""Answers come hundreds at a time, and one that finds no room is asked for again seconds later."""
 
 _HEADERS = {
     "Content-Type": "application/jose",
@@ -34,7 +36,9 @@ class WebhookClient:
     ) -> None:
         self._timeout_s = timeout_s
         # The system's resolver takes a thread for each name, and a few dead names take them all.
-        self._resolver = aiohttp.AsyncResolver(nameservers=list(name_servers))
+        self._resolver = aiohttp.AsyncResolver(
+            nameservers=list(name_servers), socket_receive_buffer_size=LOOKUP_BUFFER_BYTES
+        )
         self._lasting = self._session(guard, keepalive_timeout=1)
         self._brief = self._session(guard, force_close=True)
         self._in_flight: Counter[str] = Counter()

@@ -45,16 +45,14 @@ _CHANGES = (
 def _read(stored: dict[str, Any]) -> Profile:
     """Read a profile that was checked when it came. Checking again would triple a hub's start."""
     try:
-        return Profile(
-            **stored
-            | {
-                "kind": Kind(stored["kind"]),
-                "pattern": Pattern(stored["pattern"]),
-                "protections": Protections(**stored["protections"]),
-                "directions": tuple(map(Direction, stored["directions"])),
-                "availability": Availability(**stored["availability"]),
-            }
-        )
+        parts: dict[str, Any] = {
+            "kind": Kind(stored["kind"]),
+            "pattern": Pattern(stored["pattern"]),
+            "protections": Protections(**stored["protections"]),
+            "directions": tuple(map(Direction, stored["directions"])),
+            "availability": Availability(**stored["availability"]),
+        }
+        return Profile(**stored | parts)
     except (KeyError, TypeError, ValueError):
         return Profile.from_wire(stored)  # Another version stored it.
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..core.messages import Profile
-from ..core.model import DAY_S, Direction, Pattern
+from ..core.model import DAY_S, HOUR_S, Direction, Pattern
 from .classes import SCALAR_SUMS, Shape, class_key, class_sums
 from .clusters import cluster
 from .pool import Floats, Ints, Pool, duty_at
@@ -16,6 +16,8 @@ from .totals import Totals
 
 MAX_SHAPES = 3000
 _LINEAR = 1e-5
+# A daily curve is straight between these.
+_MID_HOURS_S = HOUR_S * np.arange(-0.5, 25)
 # What to blur, in turn, while there are too many shapes.
 _COARSEN = (
     "margin",
@@ -70,8 +72,9 @@ class Fleet:
         self._cycling_w = float(
             self._power_w @ np.where(self._codes["draws"], 0.0, self._means["duty"])
         )
-        self._tanks_w = float(self._power_w @ self._codes["draws"])
-        self._tanks_duty = self._power_w @ self._hourly / max(self._tanks_w, 1e-9)
+        tanks_w = self._power_w @ self._codes["draws"]
+        hourly = self._power_w @ self._hourly / max(tanks_w, 1e-9)
+        self._daily_w = self._cycling_w + tanks_w * duty_at(hourly, _MID_HOURS_S)
         self._calendars = _Calendars(kept.calendars.codes[calendars])
         self._weights: dict[Direction, Floats] = {}
         self.appliances = round(totals[:, 0].sum())
@@ -98,7 +101,7 @@ class Fleet:
 
     def baseline_curve_w(self, times: Floats) -> Floats:
         """The load at each time, were there no events."""
-        curve: Floats = self._cycling_w + self._tanks_w * duty_at(self._tanks_duty, times)
+        curve: Floats = np.interp(times % DAY_S, _MID_HOURS_S, self._daily_w)
         return curve
 
     def baseline_w(self, start: float, duration_s: float) -> float:
@@ -218,19 +221,20 @@ class _Calendars:
     def __init__(self, codes: Ints) -> None:
         not_before, quiet_from, quiet_until, self._events = codes.T.copy()
         self._not_before = not_before.astype(float)
-        self._opens_s = 60.0 * quiet_until
-        open_for_s = 60.0 * (quiet_from - quiet_until) % DAY_S
+        # Calendars are many times as many as the quiet hours that they have among them.
+        quiet, self._quiet_of = _unique(np.column_stack([quiet_from, quiet_until]))
+        self._opens_s = 60.0 * quiet[:, 1]
+        open_for_s = 60.0 * (quiet[:, 0] - quiet[:, 1]) % DAY_S
         self._open_for_s = np.where(open_for_s == 0, np.inf, open_for_s)
 
     def __len__(self) -> int:
         return len(self._events)
 
     def openness(self, start: float, duration_s: float, spent: Floats) -> Floats:
-        # A remainder for each calendar would take several times as long as all the rest.
         since_s = start % DAY_S - self._opens_s
         fits = since_s + DAY_S * (since_s < 0) + duration_s <= self._open_for_s
         unspent = (1 - np.append(spent, 0.0)).take(self._events, mode="clip")
-        openness: Floats = unspent * (fits & (start >= self._not_before))
+        openness: Floats = unspent * (fits.take(self._quiet_of) & (start >= self._not_before))
         return openness
 
 

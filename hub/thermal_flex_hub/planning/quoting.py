@@ -170,6 +170,10 @@ def _earliest_start(desk: _Desk, commitments: Sequence[Commitment]) -> float | N
     return None
 
 
+def _has_room(setting: Setting) -> bool:
+    return setting.yield_of(setting.excludes(0.0)) > 0
+
+
 class _Screen:
     """Guesses from the offers in one setting whether another could meet the request."""
 
@@ -215,16 +219,17 @@ class _Screen:
         return {s: offer for s, offer in self._offers.items() if s is not Scheme.PLANNED}
 
     def promising(self, later: Setting) -> bool:
+        # A hundred starts come this way, so the cheaper tests go first.
         size, watts = self._measure(later), later.ask.watts
-        if size <= 0 or later.yield_of(later.excludes(0.0)) <= 0:
+        if size <= 0:
             return False
+        cleared = later.ledger.is_clear > self._setting.ledger.is_clear
         if self._blind:
-            hindered = not self._setting.ledger.is_clear and later.ledger.is_clear
-            return hindered or size > 1.2 * self._size
+            return (cleared or size > 1.2 * self._size) and _has_room(later)
+        if Scheme.PLANNED in self._offers and cleared:
+            return _has_room(later)
         ratio = size / self._size
-        if Scheme.PLANNED in self._offers and later.ledger.is_clear > self._setting.ledger.is_clear:
-            return True
-        if self._best_w * ratio < (watts or 0.0):
+        if self._best_w * ratio < (watts or 0.0) or not _has_room(later):
             return False
         return any(
             Sizing(later, offer.scaled(ratio)).meets(watts) for offer in self._offers.values()

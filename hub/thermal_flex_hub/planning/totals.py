@@ -45,7 +45,8 @@ class Table(Generic[_Key]):
     def _grow(self) -> None:
         more = 16 + len(self.sums) // 4
         self._free = list(range(len(self.sums), len(self.sums) + more))[::-1]
-        self.codes, self.sums = (np.pad(a, ((0, more), (0, 0))) for a in (self.codes, self.sums))
+        self.codes = np.pad(self.codes, ((0, more), (0, 0)))
+        self.sums = np.pad(self.sums, ((0, more), (0, 0)))
 
 
 def _calendar_codes(text: str) -> tuple[int, ...]:

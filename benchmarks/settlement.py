@@ -120,12 +120,12 @@ async def accuracy(names: list[str], seeds: range, per_home: int) -> None:
     )
     print("|---" * 8 + "|")
     for (name, key), trials in errors.items():
-        off, covered, widths = zip(*trials, strict=True)
+        off, hits, widths = zip(*trials, strict=True)
         cells = (
             *(name, " or ".join(methods[name]), FIGURES[key]),
             *(f"{fmean(off):+.1%}", f"{max(off, key=abs):+.1%}"),
             f"{sum(abs(error) <= 0.05 for error in off)}/{len(off)}",
-            *(f"{sum(covered)}/{len(off)}", f"±{fmean(widths):.1%}"),
+            *(f"{sum(hits)}/{len(off)}", f"±{fmean(widths):.1%}"),
         )
         print("| " + " | ".join(cells) + " |")
 
@@ -207,9 +207,10 @@ async def measured() -> None:
         learner = histories.feed([sample for sample in samples if sample[0] < halfway])
         model = learner.verdict(halfway).model
         profile = Controller(Settings(), model).profile("fridge")
-        windows = {s: CoordRed(s).window(profile.flex(Direction.REDUCE)) for s in (180, 300, 600)}
-        duration_s = max(s for s, window in windows.items() if window)
-        first_s, last_s = windows[duration_s]
+        assert profile is not None
+        flex = profile.flex(Direction.REDUCE)
+        windows = {s: window for s in (180, 300, 600) if (window := CoordRed(s).window(flex))}
+        duration_s, (first_s, last_s) = max(windows.items())
         times, _, watts = zip(*samples, strict=True)
         above_w = np.array(watts, dtype=float) - model.standby_w
         accounts, truth_w, fed = [], 0.0, np.searchsorted(times, halfway)

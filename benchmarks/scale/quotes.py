@@ -65,6 +65,16 @@ async def _quote(hub: rig.HubProcess, quotes: int) -> tuple[list[float], int]:
     return times_ms, refused
 
 
+async def _quote_beside_plans(hub: rig.HubProcess, quotes: int) -> tuple[list[float], list[float]]:
+    """Return the same while another buyer asks for plan after plan, and each plan's seconds."""
+    quoting, plans_s = asyncio.create_task(_quote(hub, quotes)), []
+    while not quoting.done():
+        began = time.perf_counter()
+        await hub.call("POST", f"{rig.API}/quotes", {"scheme": "planned", "duration_s": 1800})
+        plans_s.append(time.perf_counter() - began)
+    return quoting.result()[0], plans_s
+
+
 async def _costs(
     new_database: rig.NewDatabase, verdicts: Verdicts, appliances: int, quotes: int
 ) -> _Costs:
@@ -84,6 +94,7 @@ async def _costs(
             share = (hub.cpu_s - cpu_s) / 5
             times_ms, refused = await _quote(hub, quotes)
             last = _totals(chatter)
+            beside_ms, plans_s = await _quote_beside_plans(hub, quotes // 10)
         rates = {name: (last[name] - first[name]) / (last["time"] - first["time"]) for name in last}
         p99_ms = quantiles(times_ms, n=100)[98]
         costs = _Costs(p99_ms, median(requests_s), running.start_s, share, hub.peak_mb)
@@ -95,6 +106,10 @@ async def _costs(
     verdicts.note(
         f"{quotes:,} quotes, {refused} of them refusals: median {median(times_ms):.1f} ms, "
         f"slowest {max(times_ms):.1f} ms"
+    )
+    verdicts.note(
+        f"{len(beside_ms)} more, beside planned quotes of {median(plans_s):.1f} s each: "
+        f"median {median(beside_ms):.1f} ms, slowest {max(beside_ms):.1f} ms"
     )
     verdicts.at_most("quote, 99th percentile", p99_ms, 50, " ms")
     verdicts.at_most("peak memory", costs.memory_mb, 500, " MB")

@@ -4,6 +4,7 @@ import asyncio
 import random
 import time
 from collections import Counter
+from itertools import cycle
 
 from sqlalchemy import select
 
@@ -25,19 +26,16 @@ async def measure(
     async with rig.running(new_database, offered, "--heartbeat-s", "3600", hubs=hubs) as running:
         most_w = (await running.hubs[0].call("POST", f"{rig.API}/quotes", terms))["max_firm_w"]
 
-        async def ask(hub: rig.HubProcess) -> int:
-            body = terms | {"watts": most_w * lot.uniform(0.05, 0.15)}
-            headers = {"Authorization": f"Bearer {hub.token}"}
-            async with hub.session.post(
-                f"{rig.API}/requests", json=body, headers=headers
-            ) as answer:
-                return answer.status
+        async def ask(hub: rig.HubProcess, watts: float) -> int:
+            body, headers = terms | {"watts": watts}, {"Authorization": f"Bearer {hub.token}"}
+            async with hub.session.post(f"{rig.API}/requests", json=body, headers=headers) as sent:
+                return sent.status
 
+        asked_w = [most_w * lot.uniform(0.05, 0.15) for _ in range(REQUESTS)]
         began = time.perf_counter()
-        statuses = Counter(
-            await asyncio.gather(*(ask(running.hubs[n % hubs]) for n in range(REQUESTS)))
-        )
-        took_s = time.perf_counter() - began
+        answers = await asyncio.gather(*map(ask, cycle(running.hubs), asked_w))
+        took_s, statuses = time.perf_counter() - began, Counter(answers)
+        left_w = (await running.hubs[0].call("POST", f"{rig.API}/quotes", terms))["max_firm_w"]
         rows = await running.db.rows(select(events.c.broadcast, events.c.quote))
     broadcasts = [Broadcast.from_wire(row["broadcast"]) for row in rows]
     drafts = [
@@ -51,7 +49,8 @@ async def measure(
         f"{statuses[409]} refused in {took_s:.1f} s"
     )
     verdicts.at_most("watts sold, of the firm maximum", sold, 100, "%")
-    verdicts.at_least("watts sold, lest refusing everything pass", sold, 70, "%")
+    needless = sum(s == 409 and w <= left_w for s, w in zip(answers, asked_w, strict=True))
+    verdicts.none("requests refused that would still fit", needless)
     verdicts.none("appliances drafted twice", sum(count > 1 for count in drafts))
     verdicts.none("events without a 201, or the reverse", abs(len(rows) - statuses[201]))
     verdicts.none("other answers", REQUESTS - statuses[201] - statuses[409])

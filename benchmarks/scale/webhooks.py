@@ -132,6 +132,7 @@ async def measure(
     ):
         (hub,) = running.hubs
         hub_s, hanging_s, cpu_s = [], [], []
+        bare_cpu_s = []
         bare: dict[int, list[float]] = {at_once: [] for at_once in BARE_AT_ONCE}
         for _ in range(rounds):
             before_s = hub.cpu_s
@@ -139,14 +140,17 @@ async def measure(
             cpu_s.append(hub.cpu_s - before_s)
             message = (await running.db.rows(select(events.c.message)))[-1]["message"].encode()
             for at_once, times in bare.items():
+                before_s = time.process_time()
                 times.append(await _bare(homes, message, at_once))
+                bare_cpu_s.append(time.process_time() - before_s)
             hanging_s.append(await _dispatch(hub, homes, hanging))
             await asyncio.sleep(2)  # The hub lets its idle connections go.
         bare_s = min(map(median, bare.values()))
         verdicts.note(
             f"{count:,} homes, medians of {rounds}: hub {median(hub_s):.2f} s "
             f"({min(hub_s):.2f} to {max(hub_s):.2f}; {median(cpu_s):.2f} s of processor), "
-            f"bare loop {bare_s:.2f} s, with a tenth hanging {median(hanging_s):.2f} s"
+            f"bare loop {bare_s:.2f} s ({median(bare_cpu_s):.2f} s of processor), "
+            f"with a tenth hanging {median(hanging_s):.2f} s"
         )
         verdicts.at_least("rate against the bare loop", 100 * bare_s / median(hub_s), 70, "%")
         verdicts.at_most("time with a tenth hanging", median(hanging_s) / median(hub_s), 1.5, "×")

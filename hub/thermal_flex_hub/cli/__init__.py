@@ -1,5 +1,6 @@
 """The `thermal-flex` command."""
 
+import os
 from importlib import import_module
 from typing import Any
 
@@ -37,6 +38,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        # Our arrays are small: NumPy's threads would only spin on cores that the hub needs.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         module = import_module(f".{COMMANDS[cmd_name]}", __name__)
         command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command

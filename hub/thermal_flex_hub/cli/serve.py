@@ -97,6 +97,8 @@ async def _serve(settings: Settings) -> None:
         gc.freeze()
         # At the default of 700, collecting the calls in flight takes a seventh of a fan-out.
         gc.set_threshold(50_000)
+        # While a thread plans or settles, the event loop waits this long after each system call.
+        sys.setswitchinterval(0.0002)
         database = server.hub.db.file or f"{server.hub.db.url.database} (PostgreSQL)"
         click.echo(f"Database: {database}\nListening on {server.url}")
         await stop.wait()

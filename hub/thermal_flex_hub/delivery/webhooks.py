@@ -2,15 +2,16 @@
 
 import asyncio
 import time
+from collections import deque
 from contextlib import suppress
 
 from ..errors import UnavailableError
 from .client import WebhookClient, WebhookError, read_ack
 from .outbox import Claim, Outbox, Receipt
 
-CLAIM_SIZE = 1000
+CLAIM_SIZE = 2000
 STRIDE = 16
-"""How many calls may start in one turn of the event loop.
+"""How many callers may be added in one turn of the event loop.
 
 A hub short of processor time so starts no more than it can finish, and still answers its callers.
 """
@@ -33,9 +34,9 @@ class Webhooks:
         self._sockets = sockets
         # Long enough to wait for a socket, make the call and record it.
         self._lease_s = 2 * timeout_s + 2
-        self._calls: set[asyncio.Task[None]] = set()
-        self._young: dict[asyncio.Task[None], float] = {}
-        self._room = asyncio.Event()
+        self._queue: deque[Claim] = deque()
+        self._callers: dict[asyncio.Task[None], float] = {}
+        """The tasks that work through the queue, and when each began its present call."""
         self._idle = asyncio.Event()
         self._receipts: list[Receipt] = []
         self._failures: list[tuple[Claim, str]] = []
@@ -43,45 +44,45 @@ class Webhooks:
 
     async def send_due(self) -> None:
         """Start every call that is due."""
-        # The next claim is fetched while this one is started, so both must fit in the sockets.
+        # The next claim is fetched while the last is worked on, so both must fit in the sockets.
         size = min(CLAIM_SIZE, max(1, self._sockets // 2))
-        coming = asyncio.create_task(self._outbox.claim(size, self._lease_s))
         try:
-            while (claims := await coming) is not None:
-                coming = asyncio.create_task(self._outbox.claim(size, self._lease_s))
-                await self._start(claims)
-        finally:
-            coming.cancel()
-            await asyncio.gather(coming, return_exceptions=True)
+            while (claims := await self._outbox.claim(size, self._lease_s)) is not None:
+                self._queue += claims
+                await self._work_down_to(size)
+        except UnavailableError:
+            await self._work_down_to(0)
+            raise
+        await self._work_down_to(0)
 
-    async def _start(self, claims: list[Claim]) -> None:
-        for number, claim in enumerate(claims):
-            if number % STRIDE == 0:
-                await asyncio.sleep(0)
-            if len(self._young) >= WINDOW or len(self._calls) >= self._sockets:
-                await self._wait_for_room()
-            call = asyncio.create_task(self._call(claim))
-            self._calls.add(call)
-            self._young[call] = time.monotonic()
-            call.add_done_callback(self._finished)
-
-    async def _wait_for_room(self) -> None:
+    async def _work_down_to(self, left: int) -> None:
+        """Add callers as there is room for them, until only so many claims are waiting."""
         while True:
-            old = time.monotonic() - PATIENCE_S
-            self._young = {call: began for call, began in self._young.items() if began > old}
-            if len(self._young) < WINDOW and len(self._calls) < self._sockets:
+            now = time.monotonic()
+            young = sum(now - began < PATIENCE_S for began in self._callers.values())
+            room = min(WINDOW - young, self._sockets - len(self._callers), len(self._queue))
+            for _ in range(min(room, STRIDE)):
+                self._callers[asyncio.create_task(self._work())] = now
+            await asyncio.sleep(0)
+            if len(self._queue) <= left:
                 return
-            self._room.clear()
-            timer = asyncio.get_running_loop().call_later(PATIENCE_S / 4, self._room.set)
-            await self._room.wait()
-            timer.cancel()
+            if room <= STRIDE:
+                await asyncio.sleep(PATIENCE_S / 5)
 
-    def _finished(self, call: asyncio.Task[None]) -> None:
-        self._calls.discard(call)
-        self._young.pop(call, None)
-        self._room.set()
-        if not self._calls:
-            self._idle.set()
+    async def _work(self) -> None:
+        """Make calls one after another, until one is so slow that this task has been replaced."""
+        task = asyncio.current_task()
+        assert task is not None
+        try:
+            while self._queue:
+                self._callers[task] = began = time.monotonic()
+                await self._call(self._queue.popleft())
+                if time.monotonic() - began >= PATIENCE_S:
+                    break
+        finally:
+            del self._callers[task]
+            if not self._callers:
+                self._idle.set()
 
     async def _call(self, claim: Claim) -> None:
         notice = claim.notice
@@ -98,8 +99,8 @@ class Webhooks:
 
     async def record(self) -> None:
         """Store outcomes for as long as calls are in flight. If that fails they are kept."""
-        while self._calls or self._receipts or self._failures:
-            if self._calls and len(self._receipts) + len(self._failures) < RECORD_SIZE:
+        while self._callers or self._receipts or self._failures:
+            if self._callers and len(self._receipts) + len(self._failures) < RECORD_SIZE:
                 self._idle.clear()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(RECORD_EVERY_S):
@@ -113,8 +114,9 @@ class Webhooks:
 
     async def close(self) -> None:
         """Drop the calls in flight, which fall due again, and store what is known."""
-        for call in self._calls:
-            call.cancel()
-        await asyncio.gather(*self._calls, return_exceptions=True)
+        for caller in self._callers:
+            caller.cancel()
+        await asyncio.gather(*self._callers, return_exceptions=True)
+        self._callers.clear()  # One that had yet to run has not removed itself.
         with suppress(UnavailableError):
             await self.record()

@@ -52,7 +52,8 @@ def test_the_rebound_cap_is_respected():
 def test_realistic_plans_keep_their_promise_and_their_forecast(real, minutes, direction):
     run = simulate(real, ask(minutes, direction=Direction(direction)))
     got, answer = run.figures(), run.quote
-    assert got["promised_w"] > 0.33 * got["movable_w"]
+    papers_w = quote_for(real, replace(answer.ask, scheme=Scheme.COORDRED)).expected_w
+    assert got["promised_w"] > max(1.5 * papers_w, 0.3 * got["baseline_w"])
     assert got["delivered_mean_w"] == pytest.approx(got["promised_w"], rel=0.05)
     assert got["past_limit"] <= 0.01 * got["paused"]
     assert got["protection_breaches"] == 0

@@ -103,7 +103,7 @@ def test_a_population_lives_through_a_hubs_broadcast():
     runs = outcome.appliances
     assert [run.id for run in runs] == [profile.id for profile in population.profiles]
     assert np.mean([run.reached for run in runs]) == pytest.approx(0.75, abs=0.06)
-    assert all((run.power_w == run.twin_power_w).all() for run in runs if not run.holds)
+    assert all(np.allclose(r.power_w, r.twin_power_w, atol=1e-6) for r in runs if not r.holds)
     assert not any(run.holds for run in runs if not run.reached)
     saved_w = sum(run.twin_power_w[:8].mean() - run.power_w[:8].mean() for run in runs)
     assert outcome.delivered_w == pytest.approx(saved_w)

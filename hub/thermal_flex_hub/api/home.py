@@ -113,7 +113,10 @@ async def stream(request: web.Request, hub: Hub, home: Home) -> web.WebSocketRes
     socket = web.WebSocketResponse(heartbeat=PING_S, compress=False, max_msg_size=MAX_FRAME_BYTES)
     if not socket.can_prepare(request):
         raise InvalidError("this route is a WebSocket")
-    await socket.prepare(request)
+    try:
+        await socket.prepare(request)
+    except ConnectionError:
+        raise InvalidError("the caller left before the stream was open") from None
     # Attach first: a message sent in between then comes twice, rather than never.
     hub.streams.attach(home.id, socket)
     try:

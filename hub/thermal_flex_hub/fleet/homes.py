@@ -50,7 +50,7 @@ class Homes:
         self._absent_after_s = absent_after_s
         self._by_digest = Batcher(self._look_up)
         self._returns: Batcher[str, None] = Batcher(self._mark_present)
-        self._offers = Batcher(self._store_offers)
+        self._offers = Batcher(self._store_offers, gather_s=0.25)
         self._seen: set[str] = set()
         self._listed = db.among(_HOME.id, "home_ids")
         self._holders = select(*_HOME["digest", "id", "state", "webhook_ok"]).where(

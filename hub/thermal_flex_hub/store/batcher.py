@@ -9,19 +9,22 @@ _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 
 MAX_BATCH = 2000
-GATHER_S = 0.025
-"""How long calls gather while they are coming faster than they can be served one by one."""
 
 
 class Batcher(Generic[_Key, _Value]):
     """Serves together all the calls that arrive while the last batch is at the database.
 
-    A lone call waits for nothing, and the busier the hub the less each call costs: a statement
-    takes as much work as several calls.
+    A lone call waits for nothing. A statement costs as much as several calls, so once calls
+    overlap, batches are kept `gather_s` apart.
     """
 
-    def __init__(self, serve: Callable[[list[_Key]], Awaitable[Mapping[_Key, _Value]]]) -> None:
+    def __init__(
+        self,
+        serve: Callable[[list[_Key]], Awaitable[Mapping[_Key, _Value]]],
+        gather_s: float = 0.025,
+    ) -> None:
         self._serve = serve
+        self._gather_s = gather_s
         self._waiting: list[tuple[_Key, asyncio.Future[_Value | None]]] = []
         self._task: asyncio.Task[None] | None = None
         self._next_at = 0.0
@@ -51,4 +54,4 @@ class Batcher(Generic[_Key, _Value]):
                     if not future.done():
                         future.set_result(values.get(key))
             if len(batch) > 1 or self._waiting:
-                self._next_at = began + GATHER_S
+                self._next_at = began + self._gather_s

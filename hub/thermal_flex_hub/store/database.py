@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from hashlib import blake2b
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from sqlalchemy import (
     JSON,
     ColumnElement,
+    Engine,
     Executable,
     RowMapping,
     Table,
@@ -24,7 +26,15 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from ..errors import UnavailableError
-from .engine import cause_of, is_outage, make_engine, parse_url, sqlite_file
+from .engine import (
+    READERS,
+    cause_of,
+    is_outage,
+    make_engine,
+    make_file_reader,
+    parse_url,
+    sqlite_file,
+)
 from .schema import counters
 
 _LOGGER = logging.getLogger(__name__)
@@ -33,6 +43,22 @@ _PING_S = 2.0
 _COUNTER = select(counters.c.value).where(counters.c.name == bindparam("name"))
 
 Values = Mapping[str, Any] | None
+
+
+def _unavailable(err: Exception) -> UnavailableError:
+    full = any(sign in cause_of(err) for sign in ("disk is full", "No space left"))
+    problem = "has no room left" if full else "cannot be used just now"
+    return UnavailableError(f"the hub's database {problem}")
+
+
+def _read(engine: Engine, query: Executable, values: Values) -> Sequence[RowMapping]:
+    try:
+        with engine.connect() as connection:
+            return connection.execute(query, values).mappings().all()
+    except Exception as err:
+        if is_outage(err):
+            raise _unavailable(err) from err
+        raise
 
 
 class Database:
@@ -49,12 +75,17 @@ class Database:
             if self.shared
             else self.engine
         )
+        self._file_reader = None if self.shared else make_file_reader(self.url)
+        self._reading = ThreadPoolExecutor(READERS, thread_name_prefix="reading")
         self._writer = asyncio.Lock()
         self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._subscribers: defaultdict[str, list[Callable[[], None]]] = defaultdict(list)
 
     async def close(self) -> None:
         """Close every connection."""
+        if self._file_reader is not None:
+            await asyncio.to_thread(self._reading.shutdown)
+            self._file_reader.dispose()
         await self.engine.dispose()
 
     @asynccontextmanager
@@ -67,12 +98,15 @@ class Database:
         except Exception as err:
             if connected and not is_outage(err):
                 raise
-            full = any(sign in cause_of(err) for sign in ("disk is full", "No space left"))
-            problem = "has no room left" if full else "cannot be used just now"
-            raise UnavailableError(f"the hub's database {problem}") from err
+            raise _unavailable(err) from err
 
     async def rows(self, query: Executable, values: Values = None) -> Sequence[RowMapping]:
         """Run one query. A frequent one is cheaper built once, and given its `values` here."""
+        if self._file_reader is not None:
+            loop = asyncio.get_running_loop()
+            return await loop.run_in_executor(
+                self._reading, _read, self._file_reader, query, values
+            )
         async with self._connect(transaction=False) as connection:
             return (await connection.execute(query, values)).mappings().all()
 

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, event, make_url
+from sqlalchemy import URL, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
@@ -14,6 +14,7 @@ from ..errors import ThermalFlexError
 
 CONNECT_TIMEOUT_S = 5.0
 STATEMENT_TIMEOUT_S = 60.0
+READERS = 8
 
 # PostgreSQL's classes of error that pass: connection, read-only, deadlock, resources, locks,
 # shutdown and I/O.
@@ -84,6 +85,20 @@ def make_engine(url: URL) -> AsyncEngine:
         cursor.close()
 
     return engine
+
+
+def make_file_reader(url: URL) -> Engine:
+    """Make a blocking engine for SQLite, which runs a whole query in one visit to a thread.
+
+    The other engine visits one for each of a query's six steps, at several times the cost.
+    """
+    return create_engine(
+        url.set(drivername="sqlite"),
+        hide_parameters=True,
+        isolation_level="AUTOCOMMIT",
+        pool_size=READERS,
+        connect_args={"timeout": CONNECT_TIMEOUT_S},
+    )
 
 
 def is_outage(err: BaseException) -> bool:

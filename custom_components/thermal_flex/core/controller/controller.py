@@ -318,7 +318,7 @@ class Controller:
             self._earlier.setdefault(hold.event_id, []).append(past)
         if hold.observed_only:
             return
-        self._memory.released_at = now if hold.released_at is None else hold.released_at
+        self._memory.released_at = now if hold.restored else hold.released_at or now
         if hold.restored or now > hold.overrun_at:
             self._memory.disturbed_at = now
         if hold.direction is Direction.REDUCE and seen.control is Control.NORMAL:

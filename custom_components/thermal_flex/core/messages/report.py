@@ -14,6 +14,15 @@ MINUTE_S = 60.0
 
 _MAX_MINUTES = ceil((MAX_DURATION_S + MAX_RECOVERY_S) / MINUTE_S)
 _OFFSET = number(-MAX_PHASE_S, MAX_PHASE_S)
+# Wider than any appliance, so that the hub can flag a reading and keep it.
+_WATTS = number(-1e9, 1e9)
+
+
+def _reading(value: object) -> float | None:
+    # vol.Maybe would raise and catch an exception for every minute of every report.
+    return None if value is None else _WATTS(value)
+
+
 _REPORT = record(
     {
         "event_id": identifier,
@@ -22,8 +31,7 @@ _REPORT = record(
                 {
                     "id": identifier,
                     "metered": bool,
-                    # Wider than any appliance, so that the hub can flag a reading and keep it.
-                    "power_w": items(vol.Maybe(number(-1e9, 1e9)), _MAX_MINUTES),
+                    "power_w": items(_reading, _MAX_MINUTES),
                     "running": vol.Maybe(bool),
                     "phase_start_s": vol.Maybe(_OFFSET),
                     "holds": items(

@@ -17,11 +17,7 @@ MAX_REPLY_BYTES = 4096
 LOOKUP_BUFFER_BYTES = 4 << 20
 """Answers come hundreds at a time, and one that finds no room is asked for again seconds later."""
 
-_HEADERS = {
-    "Content-Type": "application/jose",
-    "Accept-Encoding": "identity",
-    "User-Agent": "thermal-flex",
-}
+_HEADERS = {"Accept-Encoding": "identity", "User-Agent": "thermal-flex"}
 
 
 class WebhookError(Exception):
@@ -71,7 +67,7 @@ class WebhookClient:
         try:
             async with (
                 asyncio.timeout(self._timeout_s),
-                session.post(url, data=message, allow_redirects=False) as response,
+                session.post(url, data=_payload(message), allow_redirects=False) as response,
             ):
                 body = b""
                 while not response.content.at_eof():
@@ -99,6 +95,11 @@ class WebhookClient:
         reply = await self.post(url, signer.sign(challenge.to_wire()).encode())
         if _object(reply).get("nonce") != challenge.nonce:
             raise WebhookError("wrong_answer")
+
+
+@lru_cache(maxsize=16)  # Every home is sent the same bytes.
+def _payload(message: bytes) -> aiohttp.BytesPayload:
+    return aiohttp.BytesPayload(message, content_type="application/jose")
 
 
 @lru_cache(maxsize=64)  # Nearly every home answers a broadcast with the same bytes.

@@ -44,6 +44,7 @@ async def test_only_a_host_with_several_calls_at_once_keeps_its_connections(sqli
     kept = []
 
     async def note(request):
+        assert request.content_type == "application/jose"
         kept.append(request.keep_alive)
         return web.Response()
 

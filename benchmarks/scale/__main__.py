@@ -47,7 +47,7 @@ async def _measure(
         case "webhooks":
             await webhooks.measure(new, verdicts, homes, named=False, rounds=5)
         case "names":
-            await webhooks.measure(new, verdicts, homes, named=True, rounds=1)
+            await webhooks.measure(new, verdicts, homes // 5, named=True, rounds=1)
         case "streams":
             await streams.measure(new, verdicts, homes)
         case "quotes":

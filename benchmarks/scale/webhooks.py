@@ -106,7 +106,7 @@ async def _dispatch(hub: rig.HubProcess, homes: _Homes, hanging: Sequence[int] =
     began = time.perf_counter()
     event_id = await hub.request()
     try:
-        await asyncio.wait_for(homes.control.get("/round"), 10 + len(homes.urls) / 100)
+        await asyncio.wait_for(homes.control.get("/round"), 120)
     except TimeoutError:
         raise HarnessError(f"not every home was called: {await hub.delivery(event_id)}") from None
     await hub.acknowledged(event_id, len(homes.urls) - len(hanging))

@@ -7,6 +7,7 @@ import os
 import signal
 import socket
 import sys
+from asyncio.sslproto import SSLProtocol
 from contextlib import suppress
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
@@ -93,15 +94,21 @@ async def _serve(settings: Settings) -> None:
             await _admit_command_line(server)
         except ThermalFlexError as err:
             _LOGGER.warning("The command line will need --hub and a token: %s", err)
-        # What is loaded by now lives on; sparing the collector from it shortens its pauses.
-        gc.freeze()
-        # At the default of 700, collecting the calls in flight takes a seventh of a fan-out.
-        gc.set_threshold(50_000)
-        # While a thread plans or settles, the event loop waits this long after each system call.
-        sys.setswitchinterval(0.0002)
+        _tune_interpreter()
         database = server.hub.db.file or f"{server.hub.db.url.database} (PostgreSQL)"
         click.echo(f"Database: {database}\nListening on {server.url}")
         await stop.wait()
+
+
+def _tune_interpreter() -> None:
+    # What is loaded by now lives on; sparing the collector from it shortens its pauses.
+    gc.freeze()
+    # At the default of 700, collecting the calls in flight takes a seventh of a fan-out.
+    gc.set_threshold(50_000)
+    # While a thread plans or settles, the event loop waits this long after each system call.
+    sys.setswitchinterval(0.0002)
+    # Each TLS connection has a buffer of this size. At 256 KiB, hanging webhooks take a gigabyte.
+    SSLProtocol.max_size = 16 * 1024
 
 
 def _show_first_tokens(server: Server) -> None:

@@ -9,8 +9,10 @@ from ..errors import UnavailableError
 from .client import WebhookClient, WebhookError, read_ack
 from .outbox import Claim, Outbox, Receipt
 
-CLAIM_SIZE = 2000
-STRIDE = 16
+SMALLEST_CLAIM, LARGEST_CLAIM = 100, 2000
+CLAIM_S = 0.5
+"""About how long a claim should take. A TLS handshake costs as much as dozens of calls."""
+STRIDE = 8
 """How many callers may be added in one turn of the event loop.
 
 A hub short of processor time so starts no more than it can finish, and still answers its callers.
@@ -45,11 +47,16 @@ class Webhooks:
     async def send_due(self) -> None:
         """Start every call that is due."""
         # The next claim is fetched while the last is worked on, so both must fit in the sockets.
-        size = min(CLAIM_SIZE, max(1, self._sockets // 2))
+        largest = min(LARGEST_CLAIM, max(1, self._sockets // 2))
+        size = smallest = min(SMALLEST_CLAIM, largest)
         try:
             while (claims := await self._outbox.claim(size, self._lease_s)) is not None:
                 self._queue += claims
+                began = time.monotonic()
                 await self._work_down_to(size)
+                # A claim that outlasted its lease would be called twice.
+                quick = time.monotonic() - began < CLAIM_S / 2
+                size = min(2 * size, largest) if quick else max(size // 2, smallest)
         except UnavailableError:
             await self._work_down_to(0)
             raise

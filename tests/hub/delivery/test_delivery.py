@@ -129,6 +129,40 @@ async def test_hanging_homes_do_not_hold_up_the_rest(start_hub, webhooks, monkey
     assert delivery["by_error"] == {}  # None has even timed out yet.
 
 
+async def test_slow_calls_are_claimed_a_few_at_a_time(start_hub, webhooks, monkeypatch):
+    monkeypatch.setattr(fan_out, "SMALLEST_CLAIM", 1)
+    monkeypatch.setattr(fan_out, "CLAIM_S", 0)
+    hub = await start_hub()
+    homes = await hub.populate(300)
+    for home in homes:
+        await webhooks.register(home)
+    sizes, claim = set(), hub.service.outbox.claim
+    monkeypatch.setattr(hub.service.outbox, "claim", lambda n, s: sizes.add(n) or claim(n, s))
+    await hub.acknowledged(await hub.request(), len(homes))
+    assert (sizes, [len(home.received) for home in homes]) == ({1}, [1] * len(homes))
+
+
+async def test_no_more_calls_are_in_flight_than_there_are_sockets(start_hub, webhooks):
+    hub = await start_hub(webhook_sockets=2)
+    homes, in_flight, counts = await hub.populate(300), set(), []
+
+    def slowly(home):
+        async def answer(request):
+            in_flight.add(home)
+            counts.append(len(in_flight))
+            await asyncio.sleep(2 * fan_out.PATIENCE_S)
+            in_flight.remove(home)
+            return await home.webhook(request)
+
+        return answer
+
+    for home in homes:
+        await webhooks.register(home)
+        webhooks.add(home.id, slowly(home))
+    await hub.acknowledged(await hub.request(), len(homes))
+    assert max(counts) <= 2
+
+
 async def test_a_cancellation_replaces_an_event_that_never_arrived(hub, webhooks):
     (home,) = await hub.populate(50)
     event = await hub.request()

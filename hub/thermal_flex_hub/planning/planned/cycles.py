@@ -11,6 +11,7 @@ from math import ceil
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...core.model import HOUR_S
 from ...core.plan import WHOLE, Choice, Table, Traits
 from .. import response
 from ..offer import quantile
@@ -224,6 +225,8 @@ def _trim(members: Pool, duration_s: float) -> float:
     an uneven cycle to pass the limit. A later hold is safer: it adds the first one's unused margin.
     """
     exposure = np.minimum(duration_s / members.other_s, 1.0) ** 2
+    # Beyond an hour, nearly every second hold runs its whole length too.
+    exposure = exposure * np.clip(duration_s / HOUR_S, 1.0, 2.0)
     caution = _TRIM * exposure * (1 - members.wide_margin / members.margin)
     return round(1 - float(np.average(caution, weights=members.count)), 2)
 

@@ -11,6 +11,7 @@ import os
 import platform
 import random
 import resource
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -81,6 +82,8 @@ def main() -> int:
     # The hub's own setting, so that the bare loop is not held back by the collector.
     gc.set_threshold(50_000)
 
+    # So that PostgreSQL is stopped and the files are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     load = os.getloadavg()[0]
     print(f"{os.cpu_count()} cores, load {load:.1f}, Python {platform.python_version()}")
     verdicts = Verdicts()

@@ -9,8 +9,8 @@ from ..errors import UnavailableError
 from .client import WebhookClient, WebhookError, read_ack
 from .outbox import Claim, Outbox, Receipt
 
-SMALLEST_CLAIM, LARGEST_CLAIM = 100, 2000
-CLAIM_S = 0.5
+SMALLEST_CLAIM, LARGEST_CLAIM = 200, 2000
+CLAIM_S = 1.0
 """About how long a claim should take. A TLS handshake costs as much as dozens of calls."""
 STRIDE = 8
 """How many callers may be added in one turn of the event loop.
@@ -19,7 +19,7 @@ A hub short of processor time so starts no more than it can finish, and still an
 """
 WINDOW = 128
 """How many calls may be young at once, which spares a host that serves many homes."""
-PATIENCE_S = 0.05
+PATIENCE_S = 0.03
 """A call this old makes way for the next, so slow homes cost a socket each but hold up no one."""
 RECORD_EVERY_S = 0.1
 RECORD_SIZE = 5000
@@ -34,6 +34,8 @@ class Webhooks:
         self._outbox = outbox
         self._client = client
         self._sockets = sockets
+        self._timeout_s = timeout_s
+        self._watch: asyncio.TimerHandle | None = None
         # Long enough to wait for a socket, make the call and record it.
         self._lease_s = 2 * timeout_s + 2
         self._queue: deque[Claim] = deque()
@@ -69,27 +71,47 @@ class Webhooks:
             young = sum(now - began < PATIENCE_S for began in self._callers.values())
             room = min(WINDOW - young, self._sockets - len(self._callers), len(self._queue))
             for _ in range(min(room, STRIDE)):
-                self._callers[asyncio.create_task(self._work())] = now
+                self._callers[caller := asyncio.create_task(self._work())] = now
+                caller.add_done_callback(self._finished)
+            if self._watch is None:
+                self._end_late_calls()
             await asyncio.sleep(0)
             if len(self._queue) <= left:
                 return
             if room <= STRIDE:
                 await asyncio.sleep(PATIENCE_S / 5)
 
+    def _end_late_calls(self) -> None:
+        """Keep all the deadlines with one timer: one for each call slows the fan-out."""
+        late = time.monotonic() - self._timeout_s
+        for caller, began in self._callers.items():
+            if began <= late:
+                caller.cancel()
+        self._watch = None
+        if self._callers:
+            loop = asyncio.get_running_loop()
+            self._watch = loop.call_later(self._timeout_s / 20, self._end_late_calls)
+
     async def _work(self) -> None:
         """Make calls one after another, until one is so slow that this task has been replaced."""
         task = asyncio.current_task()
         assert task is not None
-        try:
-            while self._queue:
-                self._callers[task] = began = time.monotonic()
-                await self._call(self._queue.popleft())
-                if time.monotonic() - began >= PATIENCE_S:
-                    break
-        finally:
-            del self._callers[task]
-            if not self._callers:
-                self._idle.set()
+        while self._queue:
+            self._callers[task] = began = time.monotonic()
+            claim = self._queue.popleft()
+            try:
+                await self._call(claim)
+            except asyncio.CancelledError:
+                if time.monotonic() - began >= self._timeout_s:
+                    self._failures.append((claim, "timeout"))
+                raise
+            if time.monotonic() - began >= PATIENCE_S:
+                return
+
+    def _finished(self, caller: asyncio.Task[None]) -> None:
+        del self._callers[caller]
+        if not self._callers:
+            self._idle.set()
 
     async def _call(self, claim: Claim) -> None:
         notice = claim.notice
@@ -124,6 +146,7 @@ class Webhooks:
         for caller in self._callers:
             caller.cancel()
         await asyncio.gather(*self._callers, return_exceptions=True)
-        self._callers.clear()  # One that had yet to run has not removed itself.
+        if self._watch is not None:
+            self._watch.cancel()
         with suppress(UnavailableError):
             await self.record()

@@ -7,8 +7,10 @@ from aiohttp import web
 
 from tests.hub.helpers import eventually
 from tests.hub.names import name_server
+from thermal_flex_hub.delivery.client import WebhookClient, WebhookError
+from thermal_flex_hub.delivery.guard import AddressGuard
 from thermal_flex_hub.errors import ThermalFlexError
-from thermal_flex_hub.settings import Settings, servers
+from thermal_flex_hub.settings import Settings, networks, servers
 
 
 async def test_names_that_never_resolve_hold_up_no_other(start_hub, webhooks):
@@ -52,6 +54,49 @@ async def test_only_a_host_with_several_calls_at_once_keeps_its_connections(sqli
     await asyncio.gather(*(post(url, b"") for _ in range(3)))
     await post(url, b"")
     assert (sorted(kept[:3]), kept[3]) == ([False, True, True], False)
+
+
+OK = b"HTTP/1.1 200 OK\r\n"
+
+
+@pytest.mark.parametrize(
+    ("reply", "outcome"),
+    [
+        (OK + b"Content-Length: 2\r\n\r\n{}", b"{}"),
+        (OK + b"Transfer-Encoding: chunked\r\n\r\n1\r\n{\r\n1\r\n}\r\n0\r\n\r\n", b"{}"),
+        (b"HTTP/1.0 200 OK\r\n\r\n{}", b"{}"),
+        (b"HTTP/1.1 103 Early Hints\r\n\r\n" + OK + b"Content-Length: 2\r\n\r\n{}", b"{}"),
+        (OK + b"Content-Encoding: gzip\r\nContent-Length: 2\r\n\r\n{}", b"{}"),
+        (b"HTTP/1.1 204 No Content\r\n\r\n", "http_error"),
+        (OK + b"Content-Length: 5000\r\n\r\n" + b" " * 5000, "reply_too_large"),
+        (OK + b"Content-Length: 20\r\n\r\n{}", "unreachable"),
+        (OK + b"Transfer-Encoding: chunked\r\n\r\nnonsense\r\n", "unreachable"),
+        (OK + b"X: " + b"x" * 20_000 + b"\r\n\r\n", "unreachable"),
+        (b"SSH-2.0\r\n\r\n", "unreachable"),
+        (b"", "unreachable"),
+    ],
+    ids=lambda value: repr(value[-24:]),
+)
+async def test_any_reply_gives_its_body_or_a_reason(reply, outcome):
+    requests = []
+
+    async def answer(reader, writer):
+        requests.append(await reader.readuntil(b"message"))
+        writer.write(reply)
+        writer.close()
+
+    client = WebhookClient(AddressGuard(networks(("127.0.0.1",))), 30)
+    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+        host = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        try:
+            got = await client.post(f"http://{host}/caf\u00e9?a=<b>#c", b"message")
+        except WebhookError as err:
+            got = str(err)
+    await client.close()
+    assert got == outcome
+    assert requests[0].startswith(
+        f"POST /caf%C3%A9?a=%3Cb%3E HTTP/1.1\r\nHost: {host}\r\n".encode()
+    )
 
 
 def test_name_servers_are_addresses_with_or_without_a_port():

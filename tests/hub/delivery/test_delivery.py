@@ -129,6 +129,20 @@ async def test_hanging_homes_do_not_hold_up_the_rest(start_hub, webhooks, monkey
     assert delivery["by_error"] == {}  # None has even timed out yet.
 
 
+async def test_a_call_that_hangs_is_ended_and_made_again(start_hub, webhooks):
+    hub = await start_hub(webhook_timeout_s=0.3)
+    (home,) = await hub.populate(50)
+    await hub.service.homes.set_webhook(home.id, webhooks.add(home.id, hang))
+    event = await hub.request()
+
+    async def timed_out():
+        return (await hub.delivery(event))["by_error"] == {"timeout": 1}
+
+    await eventually(timed_out)
+    webhooks.add(home.id, home.webhook)
+    await hub.acknowledged(event, 1)
+
+
 async def test_slow_calls_are_claimed_a_few_at_a_time(start_hub, webhooks, monkeypatch):
     monkeypatch.setattr(fan_out, "SMALLEST_CLAIM", 1)
     monkeypatch.setattr(fan_out, "CLAIM_S", 0)

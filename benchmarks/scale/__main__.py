@@ -79,7 +79,7 @@ def main() -> int:
     resource.setrlimit(resource.RLIMIT_NOFILE, (files, files))
     if "streams" in (given.parts or PARTS) and files < 10_000 * given.size + 100:
         parser.error(f"only {files} files may be open: raise the limit, or lower --size")
-    # The hub's own setting, so that the bare loop is not held back by the collector.
+    # So that the bare loop is not held back by the collector.
     gc.set_threshold(50_000)
 
     # So that PostgreSQL is stopped and the files are removed.

@@ -104,7 +104,7 @@ def _tune_interpreter() -> None:
     # What is loaded by now lives on; sparing the collector from it shortens its pauses.
     gc.freeze()
     # At the default of 700, collecting the calls in flight takes a seventh of a fan-out.
-    gc.set_threshold(50_000)
+    gc.set_threshold(10_000)
     # While a thread plans or settles, the event loop waits this long after each system call.
     sys.setswitchinterval(0.0002)
     # Each TLS connection has a buffer of this size. At 256 KiB, hanging webhooks take a gigabyte.

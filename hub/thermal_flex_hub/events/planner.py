@@ -1,4 +1,4 @@
-"""Planning against the live fleet and what has been sold, off the event loop."""
+"""Planning against the live fleet and what has been sold, with plans solved off the event loop."""
 
 import asyncio
 import time
@@ -24,7 +24,7 @@ CAPACITY_CACHE_S = 60.0
 
 
 class Planner:
-    """Gives each kind of work its own threads, so that a long solve delays no quick quote."""
+    """Gives each kind of work its own lane, so that a long solve delays no quick quote."""
 
     def __init__(self, db: Database, fleet: FleetMirror) -> None:
         self._db = db
@@ -33,7 +33,7 @@ class Planner:
         """What quotes assume beyond the profiles. Replace it as performance is measured."""
         self._threads = ThreadPoolExecutor(6, thread_name_prefix="planning")
         self._quick, self._slow = asyncio.Semaphore(2), asyncio.Semaphore(2)
-        self._curves = asyncio.Lock()
+        self._formulas, self._curves = asyncio.Lock(), asyncio.Lock()
         self._sold: tuple[int, list[Commitment]] = (-1, [])
         self._points: dict[tuple[object, ...], tuple[float, Capacity]] = {}
 
@@ -77,8 +77,14 @@ class Planner:
         return quote, partial(self._in_turn, ask, complete)
 
     async def _in_turn(self, ask: Ask, work: Callable[[], Quote]) -> Quote:
-        async with self._slow if ask.scheme in (None, Scheme.PLANNED) else self._quick:
-            return await self._run(work)
+        if ask.scheme in (None, Scheme.PLANNED):
+            async with self._slow:
+                return await self._run(work)
+        # A formula takes milliseconds, and in a thread twice as many, spent trading the
+        # interpreter with the event loop. So it runs here, and one at most in a turn of the loop.
+        async with self._formulas:
+            await asyncio.sleep(0)
+            return work()
 
     async def capacity(self, ask: Ask, schemes: Sequence[Scheme], *, soon: bool) -> Capacity:
         """Return one point of the curve. One for a start `soon` is kept for a minute."""

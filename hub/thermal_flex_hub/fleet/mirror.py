@@ -22,9 +22,8 @@ _LOGGER = logging.getLogger(__name__)
 _PAGE_HOMES = 500
 _BUILD_AT_ONCE = 2000
 """Up to this many classes, a summary is quick enough to build for the quote that finds it stale."""
-_BUILD_SHARE = 0.005
-"""The share of the time that a larger fleet's summary may take up, since it slows quotes."""
-_LONGEST_STALE_S = 10.0
+_STALE_SHARE, _STALE_S = 0.01, 60.0
+"""A larger fleet's is built again once this share of it has changed, or after this long."""
 
 _CHANGES = (
     select(homes.c.version, homes.c.id, homes.c.state, offers.c.profiles)
@@ -68,8 +67,9 @@ class FleetMirror:
         """What each home has added to the totals: its appliances' classes, and their sums."""
         self._totals = Totals()
         self._fleet = Fleet(self._totals)
-        self._stale = False
-        self._next_build = 0.0
+        self._changed = 0
+        """How many appliances have come, gone or changed since the summary was built."""
+        self._built_at = 0.0
         self._lock = asyncio.Lock()
         self.appliances = 0
 
@@ -79,7 +79,7 @@ class FleetMirror:
         return len(self._totals.cells) > _BUILD_AT_ONCE
 
     async def current(self, *, exact: bool = False) -> Fleet:
-        """Return the fleet. Unless `exact`, a large one that is changing may be seconds old."""
+        """Return the fleet. Unless `exact`, a large one may lack its latest changes."""
         if exact or not self.is_large:
             async with self._lock:
                 await self._follow()
@@ -90,7 +90,8 @@ class FleetMirror:
         """Catch up in the background."""
         async with self._lock:
             await self._follow()
-            if time.monotonic() >= self._next_build:
+            old = time.monotonic() - self._built_at >= _STALE_S
+            if old or self._changed >= _STALE_SHARE * self._fleet.appliances:
                 await self._build()
 
     async def _follow(self) -> None:
@@ -113,6 +114,7 @@ class FleetMirror:
             profiles = []
         if old := self._shares.pop(home_id, None):
             self._count(*old, sign=-1)
+        self._changed += max(len(profiles), len(old[0]) if old else 0)
         if profiles:
             keys = tuple(sys.intern(class_key(profile)) for profile in profiles)
             sums = np.array([class_sums(profile) for profile in profiles]).tobytes()
@@ -123,12 +125,9 @@ class FleetMirror:
         for key, row in zip(keys, sign * np.frombuffer(sums).reshape(len(keys), -1), strict=True):
             self._totals.add(key, row)
         self.appliances += sign * len(keys)
-        self._stale = True
 
     async def _build(self) -> None:
         # The lock keeps the totals still while the thread reads them.
-        if self._stale:
-            began = time.monotonic()
+        if self._changed:
             self._fleet = await asyncio.to_thread(Fleet, self._totals)
-            self._stale, took_s = False, time.monotonic() - began
-            self._next_build = began + min(took_s / _BUILD_SHARE, _LONGEST_STALE_S)
+            self._changed, self._built_at = 0, time.monotonic()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import ceil, prod
 from typing import Any, Self
 
@@ -199,7 +199,14 @@ def free_share(excludes: Sequence[tuple[str, float]]) -> float:
 
 
 def _at_least(commitments: Sequence[Commitment]) -> Floats:
+    return _tail(tuple(commitment.held_share for commitment in commitments))
+
+
+@lru_cache(maxsize=256)  # The search for a later start asks the same a hundred times.
+def _tail(shares: tuple[float, ...]) -> Floats:
     exactly = np.ones(1)
-    for commitment in commitments:
-        exactly = np.convolve(exactly, [1 - commitment.held_share, commitment.held_share])
-    return np.minimum(np.cumsum(exactly[::-1])[::-1], 1.0)
+    for share in shares:
+        exactly = np.convolve(exactly, [1 - share, share])
+    tail: Floats = np.minimum(np.cumsum(exactly[::-1])[::-1], 1.0)
+    tail.flags.writeable = False
+    return tail

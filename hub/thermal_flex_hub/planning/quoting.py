@@ -10,7 +10,7 @@ from ..core.messages import Scheme
 from ..core.model import DAY_S, Direction
 from .commitments import Commitment
 from .fleet import Fleet
-from .formulas import formula_offer, longest_first
+from .formulas import formula_offer, formula_w, longest_first
 from .offer import Offer
 from .planned import Planner
 from .quotes import Capacity, Quote
@@ -126,9 +126,11 @@ class _Desk:
     def _longest_first(self, largest: Sizing, watts: float) -> Sizing:
         pool, ask = self.setting.pool, self.setting.ask
         share = largest.probability(watts)
+        # A class that gives nothing at the duration gives nothing at a higher threshold.
+        able = pool.take(formula_w(pool, Scheme.INDIVRED, ask.duration_s).any(axis=0))
         # A narrower window is a little more or less noisy than a lot; a lot trims what is over.
         for spare in (1.0, 1.05):
-            threshold_s = longest_first(pool, ask.duration_s, min(1.0, share * spare))
+            threshold_s = longest_first(able, ask.duration_s, min(1.0, share * spare))
             sizing = Sizing(self.setting, formula_offer(pool, ask, Scheme.INDIVRED, threshold_s))
             if sizing.meets(watts):
                 return sizing
@@ -170,6 +172,12 @@ def _earliest_start(desk: _Desk, commitments: Sequence[Commitment]) -> float | N
     return None
 
 
+def _load_w(setting: Setting) -> float:
+    if setting.ask.direction is Direction.INCREASE:
+        return setting.fleet.power_w - setting.baseline_w
+    return setting.baseline_w
+
+
 def _has_room(setting: Setting) -> bool:
     return setting.yield_of(setting.excludes(0.0)) > 0
 
@@ -179,16 +187,13 @@ class _Screen:
 
     def __init__(self, desk: _Desk, weights: np.ndarray) -> None:
         self._setting, self._offers, self._weights = desk.setting, desk.offers, weights
-        self._size = self._measure(desk.setting)
+        self._size, self._all_open = self._measure(desk.setting), float(weights.sum())
         self._blind = not any(offer.level_w.any() for offer in desk.offers.values())
         alone = Setting(desk.setting.fleet, desk.setting.ask, (), desk.setting.conditions)
         self._best_w = max(Sizing(alone, offer).firm_w(1.0) for offer in desk.offers.values())
 
     def _measure(self, setting: Setting) -> float:
-        load_w = setting.baseline_w
-        if setting.ask.direction is Direction.INCREASE:
-            load_w = setting.fleet.power_w - load_w
-        return float(self._weights @ setting.openness) * load_w
+        return float(self._weights @ setting.openness) * _load_w(setting)
 
     @property
     def hopeless(self) -> bool:
@@ -199,7 +204,7 @@ class _Screen:
         load_w = setting.fleet.baseline_curve_w(np.arange(0.0, DAY_S, _SEARCH_STEP_S))
         if setting.ask.direction is Direction.INCREASE:
             load_w = setting.fleet.power_w - load_w
-        most = self._weights.sum() * load_w.max() / self._size
+        most = self._all_open * load_w.max() / self._size
         return bool(self._best_w * most < (setting.ask.watts or 0.0))
 
     def first_sure(self, settings: Iterable[Setting]) -> float | None:
@@ -220,10 +225,13 @@ class _Screen:
 
     def promising(self, later: Setting) -> bool:
         # A hundred starts come this way, so the cheaper tests go first.
-        size, watts = self._measure(later), later.ask.watts
-        if size <= 0:
+        watts, cleared = later.ask.watts, later.ledger.is_clear > self._setting.ledger.is_clear
+        if not self._blind and not cleared:
+            most_w = self._best_w * self._all_open * _load_w(later) / self._size
+            if most_w < (watts or 0.0):
+                return False
+        if (size := self._measure(later)) <= 0:
             return False
-        cleared = later.ledger.is_clear > self._setting.ledger.is_clear
         if self._blind:
             return (cleared or size > 1.2 * self._size) and _has_room(later)
         if Scheme.PLANNED in self._offers and cleared:

@@ -13,7 +13,7 @@ from .commitments import Commitment, Ledger, free_share
 from .fleet import Fleet
 from .formulas import bound_w
 from .offer import Offer
-from .pool import Pool
+from .pool import Floats, Pool
 from .quotes import Quote, Shortfall
 from .terms import MINUTE_S, Ask, Conditions
 
@@ -36,7 +36,11 @@ class Setting:
     ) -> None:
         self.fleet, self.ask, self.conditions = fleet, ask, conditions
         self.ledger = Ledger(commitments, ask)
-        self.openness = fleet.openness(ask.start, ask.duration_s, self.ledger.spent)
+
+    @cached_property
+    def openness(self) -> Floats:
+        """For each kind of availability, the share of its appliances that may take part."""
+        return self.fleet.openness(self.ask.start, self.ask.duration_s, self.ledger.spent)
 
     @cached_property
     def pool(self) -> Pool:

@@ -155,7 +155,8 @@ async def test_a_refusals_search_for_a_later_start_holds_up_no_sale(sqlite_hub, 
         return 2e9
 
     monkeypatch.setattr(planning.quoting, "_earliest_start", slow_search)
-    refused = asyncio.create_task(sqlite_hub.call("POST", "/requests", TERMS | {"watts": 1e6}))
+    too_much = {"duration_s": 600, "watts": 1e6}
+    refused = asyncio.create_task(sqlite_hub.call("POST", "/requests", too_much))
     await eventually(entered.is_set)
     await sqlite_hub.request()
     assert not refused.done()

@@ -117,6 +117,21 @@ async def test_a_request_never_counts_on_a_large_fleets_old_summary(sqlite_hub, 
     assert answer.body["offer"]["shortfall"] == "no_appliances"
 
 
+async def test_a_large_fleets_summary_is_renewed_by_a_real_change_or_by_age(
+    sqlite_hub, monkeypatch
+):
+    await sqlite_hub.populate(200)
+    home, fleet = await sqlite_hub.enrol(), sqlite_hub.service.fleet
+    await sqlite_hub.service.jobs.stop()
+    await fleet.current()
+    monkeypatch.setattr(mirror, "_BUILD_AT_ONCE", -1)
+    for offered, stale_s, shown in ((1, 1e6, 200), (1, 0, 201), (5, 1e6, 205)):
+        monkeypatch.setattr(mirror, "_STALE_S", stale_s)
+        await home.publish(fridges(offered))
+        await fleet.refresh()
+        assert await appliances(sqlite_hub) == shown
+
+
 async def test_each_offer_is_kept_with_the_time_for_which_it_stood(hub):
     home, other = await hub.enrol(fridges(1)), await hub.enrol(fridges(1))
     await home.publish(fridges(1))

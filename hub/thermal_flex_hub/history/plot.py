@@ -116,7 +116,7 @@ def _line(series: Series[float] | Series[bool], span: Span) -> NDArray[np.float6
     points = np.array([*series, (span[1], series[-1][1])], dtype=float)
     first, last = np.searchsorted(points[:, 0], span)
     points = points[max(0, first - 1) : last + 1]
-    return np.transpose(points[:: 1 + len(points) // _MOST_POINTS] / (DAY_S, 1))
+    return np.array(points[:: 1 + len(points) // _MOST_POINTS] / (DAY_S, 1), dtype=float).T
 
 
 def _load(axes: Axes, study: Study, span: Span) -> None:

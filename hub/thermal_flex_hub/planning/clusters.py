@@ -37,4 +37,5 @@ def nearest(points: Floats, centres: Floats) -> Ints:
 
 def _centres(points: Floats, weights: Floats, labels: Ints) -> Floats:
     totals = np.stack([np.bincount(labels, weights * axis) for axis in points.T], axis=1)
-    return totals / np.bincount(labels, weights)[:, None]
+    centres: Floats = totals / np.bincount(labels, weights)[:, None]
+    return centres

@@ -92,7 +92,7 @@ class Setting:
             return 0.0
         weights = self.fleet.weights(ask.direction)
         lost = self.openness - self.fleet.openness(ask.start, ask.duration_s, spent)
-        return float(weights @ lost / max(weights.sum(), 1e-9))
+        return float(weights @ lost / max(float(weights.sum()), 1e-9))
 
     def yield_of(self, excludes: Sequence[tuple[str, float]]) -> float:
         """The share of an offer that arrives if everyone who is free is drafted."""

@@ -210,7 +210,9 @@ class Cycles:
             mean_w=mean_w,
             mean_square=float(members.power_squared @ squares.sum(axis=1)),
             square_mean=float(members.power_squared @ (shares * means).sum(axis=1) ** 2),
-            stirred_w=max(mean_w, _STIRRED * (members.power_w * members.duty) @ held.sum(axis=1)),
+            stirred_w=max(
+                mean_w, _STIRRED * float((members.power_w * members.duty) @ held.sum(axis=1))
+            ),
             pauses=float(members.count @ counts.sum(axis=(0, 2))),
             held=float(members.count @ held.sum(axis=1)),
             busy_s=quantile(back_s, counts, 0.95),

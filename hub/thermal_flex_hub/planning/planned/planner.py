@@ -2,7 +2,7 @@
 
 import json
 from functools import cached_property
-from math import ceil
+from math import ceil, sqrt
 
 import numpy as np
 
@@ -122,7 +122,7 @@ class _Problem:
         after = slice(ask.minutes, None)
         limited = bool(np.isfinite([self._least_w[after], self._most_w[after]]).any())
         # Detail pays only where chance does not drown it, and a longer span makes it dearer.
-        detail = min(1.0, max(0.25, (pool.count.sum() / _LARGE_FLEET) ** 0.5)) / coarseness
+        detail = min(1.0, max(0.25, sqrt(pool.count.sum() / _LARGE_FLEET))) / coarseness
         detail *= 0.45 if limited or ask.duration_s > _LONG_EVENT_S else 1.0
         groups = _groups(pool.take(pool.draws == 0), max(1, round(_GROUPS * detail)))
         fine = setting.conditions.ideal and len(groups) <= 2
@@ -166,7 +166,7 @@ class _Problem:
             extra_w=adverse_w[np.minimum(minute, len(adverse_w) - 1)],
             least_w=(_SPARE * self._least_w + self._tighter_w[0])[minute] / share,
             most_w=(_SPARE * self._most_w - self._tighter_w[1])[minute] / share,
-            pause_prices=price * min(mean_w, 3 * least_w) * self._fairness(),
+            pause_prices=price * min(float(mean_w), 3 * float(least_w)) * self._fairness(),
             level_w=level_w / share,
             leeway=0.0 if setting.conditions.ideal or np.isfinite(level_w) else _LEEWAY,
         )
@@ -253,7 +253,10 @@ class _Problem:
             held=float(held.sum()),
             busy_s=float(np.average([part.busy_s for part in parts], weights=held + 1e-9)),
             burdens=tuple(
-                (*self._cycle_of(source), part.pauses / source.members.count.sum() if part else 0.0)
+                (
+                    *self._cycle_of(source),
+                    part.pauses / float(source.members.count.sum()) if part else 0.0,
+                )
                 for source, part in zip(self._all, forecasts, strict=True)
             ),
         )

@@ -87,6 +87,7 @@ class Jobs:
     async def stop(self) -> None:
         """End every job."""
         self._stopping = True
+        await self._db.until_idle()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)

@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 import json
+import threading
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -192,3 +193,11 @@ async def webhook_server():
         yield server
     finally:
         await runner.cleanup()
+
+
+def sqlite_threads_left(before):
+    """aiosqlite reports a connection closed a moment before its thread ends, so wait for that."""
+    threads = [t for t in set(threading.enumerate()) - before if "connection_worker" in t.name]
+    for thread in threads:
+        thread.join(10)
+    return [thread for thread in threads if thread.is_alive()]

@@ -1,11 +1,12 @@
 import logging
+import threading
 from contextlib import AsyncExitStack
 from unittest.mock import patch
 
 import pytest
 
 from custom_components.thermal_flex.link import HubClient, HubError, link, stream
-from tests.hub.helpers import running_hub
+from tests.hub.helpers import running_hub, sqlite_threads_left
 from tests.integration.virtual_time import VirtualTime
 from tests.integration.world import World
 
@@ -73,6 +74,7 @@ async def start_hub(hass, enable_custom_integrations, socket_enabled, monkeypatc
     hass.loop.set_debug(False)
     monkeypatch.setattr(stream, "FIRST_RETRY_S", 0.02)
     monkeypatch.setattr(link, "SETTLE_S", 0.01)
+    threads = set(threading.enumerate())
     async with AsyncExitStack() as stacks:
 
         async def start(data_dir, **settings):
@@ -85,6 +87,7 @@ async def start_hub(hass, enable_custom_integrations, socket_enabled, monkeypatc
         yield start
         for entry in hass.config_entries.async_loaded_entries("thermal_flex"):
             await hass.config_entries.async_unload(entry.entry_id)
+    assert not sqlite_threads_left(threads)
 
 
 @pytest.fixture

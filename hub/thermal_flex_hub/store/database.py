@@ -40,6 +40,7 @@ from .schema import counters
 _LOGGER = logging.getLogger(__name__)
 _CHANNEL = "thermal_flex"
 _PING_S = 2.0
+_IDLE_TIMEOUT_S = 5.0
 _COUNTER = select(counters.c.value).where(counters.c.name == bindparam("name"))
 
 Values = Mapping[str, Any] | None
@@ -78,8 +79,21 @@ class Database:
         self._file_reader = None if self.shared else make_file_reader(self.url)
         self._reading = ThreadPoolExecutor(READERS, thread_name_prefix="reading")
         self._writer = asyncio.Lock()
+        self._in_use = 0
+        self._returned = asyncio.Event()
         self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._subscribers: defaultdict[str, list[Callable[[], None]]] = defaultdict(list)
+
+    async def until_idle(self) -> None:
+        """Wait, for a few seconds at most, until no task is inside SQLite's driver.
+
+        One that is cancelled there leaves the connection's thread behind.
+        """
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_IDLE_TIMEOUT_S):
+                while self._in_use and not self.shared:
+                    self._returned.clear()
+                    await self._returned.wait()
 
     async def close(self) -> None:
         """Close every connection."""
@@ -91,6 +105,7 @@ class Database:
     @asynccontextmanager
     async def _connect(self, *, transaction: bool) -> AsyncIterator[AsyncConnection]:
         connected = False
+        self._in_use += 1
         try:
             async with (self.engine if transaction else self._reader).connect() as connection:
                 connected = True
@@ -99,6 +114,9 @@ class Database:
             if connected and not is_outage(err):
                 raise
             raise _unavailable(err) from err
+        finally:
+            self._in_use -= 1
+            self._returned.set()
 
     async def rows(self, query: Executable, values: Values = None) -> Sequence[RowMapping]:
         """Run one query. A frequent one is cheaper built once, and given its `values` here."""

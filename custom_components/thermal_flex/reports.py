@@ -9,7 +9,7 @@ from homeassistant.helpers.storage import Store
 
 from .const import DOMAIN
 from .core.messages import ApplianceReport, Broadcast, HoldReport, Report
-from .core.messages.report import MINUTE_S
+from .core.model import MINUTE_S
 from .safety import HoldRecord
 
 # A minute counts as known if the sensors covered this much of it.

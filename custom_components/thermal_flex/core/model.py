@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import hypot, inf
 
-HOUR_S = 3600.0
+MINUTE_S = 60.0
+HOUR_S = 60 * MINUTE_S
 DAY_S = 24 * HOUR_S
 WIDE_MARGIN_DEVIATIONS = 2.4
 LEAST_WIDE_MARGIN = 0.4

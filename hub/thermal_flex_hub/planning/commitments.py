@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.messages.broadcast import MAX_EXCLUSIONS
-from ..core.model import DAY_S, Direction
+from ..core.model import DAY_S, MINUTE_S, Direction
 from .errors import PlanningError
 from .offer import MAX_REBOUND_S
 from .pool import Floats
-from .terms import MINUTE_S, Ask
+from .terms import Ask
 
 HISTORY_S = 7 * DAY_S
 """How long a commitment still bears on quotes after its recovery."""

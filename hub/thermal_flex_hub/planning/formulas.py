@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.messages import Scheme
+from ..core.model import MINUTE_S
 from . import response
 from .offer import Offer, forecast_minutes, nothing, quantile
 from .pool import Floats, Pool
-from .terms import MINUTE_S, Ask
+from .terms import Ask
 
 # The forecast follows this many classes, each cut into this many slices of positions per batch.
 _SAMPLES = 32

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..core.messages import Scheme
-from ..core.model import HOUR_S
+from ..core.model import HOUR_S, MINUTE_S
 from .pool import Floats, Pool
-from .terms import MINUTE_S, Ask
+from .terms import Ask
 
 MAX_REBOUND_S = 6 * HOUR_S
 _TANK_REBOUND_S = 4 * HOUR_S

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..core.messages import Scheme
 from ..core.messages.broadcast import MAX_RECOVERY_S
-from ..core.model import Direction
+from ..core.model import MINUTE_S, Direction
 from .commitments import Commitment, Ledger, free_share
 from .fleet import Fleet
 from .formulas import bound_w
 from .offer import Offer
 from .pool import Floats, Pool
 from .quotes import Quote, Shortfall
-from .terms import MINUTE_S, Ask, Conditions
+from .terms import Ask, Conditions
 
 FIRM_Z = 1.645
 """Standard deviations below the mean that are reached 95% of the time."""

@@ -6,10 +6,8 @@ from math import ceil, inf, isfinite
 
 from ..core.controller.controller import MAX_HOLDS_PER_EVENT
 from ..core.messages import MAX_DURATION_S, Scheme
-from ..core.model import Direction
+from ..core.model import MINUTE_S, Direction
 from .errors import PlanningError
-
-MINUTE_S = 60.0
 
 
 class Selection(StrEnum):

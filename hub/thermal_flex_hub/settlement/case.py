@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.messages import Broadcast, Profile
-from ..core.messages.report import MINUTE_S
-from ..core.model import HOUR_S, Direction
+from ..core.model import HOUR_S, MINUTE_S, Direction
 from ..planning.pool import Floats
 
 

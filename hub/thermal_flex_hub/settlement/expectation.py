@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.messages import Profile
-from ..core.messages.report import MINUTE_S
-from ..core.model import Pattern
+from ..core.model import MINUTE_S, Pattern
 from ..planning.pool import Floats, duty_at
 from .case import Case
 from .readings import Anchor

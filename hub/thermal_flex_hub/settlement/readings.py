@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.messages import Profile
-from ..core.messages.report import MINUTE_S
-from ..core.model import Flex, Pattern
+from ..core.model import MINUTE_S, Flex, Pattern
 from ..core.rules import Rule
 from ..planning.pool import Floats
 

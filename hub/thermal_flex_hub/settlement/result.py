@@ -9,8 +9,7 @@ from typing import Any, SupportsFloat
 
 import numpy as np
 
-from ..core.messages.report import MINUTE_S
-from ..core.model import HOUR_S
+from ..core.model import HOUR_S, MINUTE_S
 from ..planning.pool import Floats
 from .case import Account, Case
 from .estimate import Estimate, Figure, Method

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.messages import Profile
-from ..core.messages.report import MINUTE_S
-from ..core.model import Pattern
+from ..core.model import MINUTE_S, Pattern
 from ..core.schemes import Orders
 from ..planning.pool import Floats
 from .case import Account, Case

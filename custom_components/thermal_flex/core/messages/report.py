@@ -6,11 +6,10 @@ from typing import Any, Self
 
 import voluptuous as vol
 
+from ..model import MINUTE_S
 from .broadcast import MAX_DURATION_S, MAX_RECOVERY_S, Broadcast
 from .profile import MAX_APPLIANCES, MAX_PHASE_S
 from .schema import identifier, items, number, record, validate
-
-MINUTE_S = 60.0
 
 _MAX_MINUTES = ceil((MAX_DURATION_S + MAX_RECOVERY_S) / MINUTE_S)
 _OFFSET = number(-MAX_PHASE_S, MAX_PHASE_S)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...core.messages import MAX_DURATION_S
-from ...core.model import Direction
+from ...core.model import MINUTE_S, Direction
 from ...errors import HubError, InvalidError, NotFoundError
 from ..notice import Interval
 from ..parts import Part
@@ -13,7 +13,6 @@ from ..parts import Part
 if TYPE_CHECKING:
     from ...hub import Hub
 
-_MINUTE_S = 60.0
 _WHOLE = 0.999
 
 Result = Mapping[str, Any]
@@ -91,4 +90,4 @@ def delivery(settled: Sequence[tuple[Part, Result]], interval: Interval, column:
 
 
 def _overlap_s(minute: float, interval: Interval) -> float:
-    return min(minute + _MINUTE_S, interval.end) - max(minute, interval.start)
+    return min(minute + MINUTE_S, interval.end) - max(minute, interval.start)

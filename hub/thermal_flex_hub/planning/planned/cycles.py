@@ -11,12 +11,11 @@ from math import ceil
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core.model import HOUR_S
+from ...core.model import HOUR_S, MINUTE_S
 from ...core.plan import WHOLE, Choice, Table, Traits
 from .. import response
 from ..offer import quantile
 from ..pool import Floats, Ints, Pool
-from ..terms import MINUTE_S
 from .parts import Columns, Forecast, Grid, thousandths
 
 # Errors of the model move instants, so they cost in proportion to the load that is held at all.

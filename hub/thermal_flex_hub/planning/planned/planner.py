@@ -7,13 +7,12 @@ from math import ceil, sqrt
 import numpy as np
 
 from ...core.messages import Scheme
-from ...core.model import DAY_S, Direction
+from ...core.model import DAY_S, MINUTE_S, Direction
 from ...core.plan import Plan, Row, Table, traits
 from ..clusters import cluster, nearest
 from ..offer import Offer, forecast_minutes, nothing
 from ..pool import Floats, Pool
 from ..sizing import Setting, Sizing
-from ..terms import MINUTE_S
 from .cycles import Cycles
 from .parts import Forecast, Grid, resample
 from .programme import Programme

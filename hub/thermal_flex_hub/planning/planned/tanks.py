@@ -4,9 +4,10 @@ from math import ceil
 
 import numpy as np
 
+from ...core.model import MINUTE_S
 from ...core.plan import WHOLE, Choice, Row
 from ..pool import Floats, Ints, Pool
-from ..terms import MINUTE_S, Ask
+from ..terms import Ask
 from .parts import Columns, Forecast, Grid, resample, thousandths
 from .tank_sample import TankSample, band_s
 

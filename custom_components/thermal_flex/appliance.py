@@ -18,11 +18,12 @@ from .core.controller import Control, Observation, Obstacle, Status
 from .core.learning import Status as Learning
 from .core.messages import Profile
 from .core.model import ApplianceModel, Direction
-from .leeway import LEAST_SHARE, band_share, narrowed_margin
+from .leeway import LEAST_SHARE, band_share, effective_choices, narrowed_margin
 from .safety import KEEPER, HoldRecord
 from .sensing import Senses
 from .settings import ApplianceConfig
 from .texts import text
+from .withdrawal import WithdrawalMonitor
 
 if TYPE_CHECKING:
     from .home import Home
@@ -49,6 +50,7 @@ class Appliance:
         self.senses = Senses(
             home.hass, self.id, wiring, lambda: self.driver.log.records, self.driver.step
         )
+        self.withdrawal = WithdrawalMonitor(self, self.driver.step)
         self._listeners: list[Callable[[], None]] = []
         self._refresh = Alarm(home.clock, self._refresh_entities)
         self._directions = {Direction.REDUCE}
@@ -63,12 +65,14 @@ class Appliance:
         self._describe()
         self._align_kind()
         self.senses.start()
+        self.withdrawal.start()
         self.driver.attach(self)
 
     async def async_stop(self) -> None:
         """Release, and save what was learned."""
         self._refresh.set(None)
         ir.async_delete_issue(self.home.hass, DOMAIN, f"entity_missing_{self.id}")
+        self.withdrawal.stop()
         await self.driver.async_detach()
         await self.senses.async_stop()
 
@@ -77,6 +81,7 @@ class Appliance:
         """Take up new choices or a new name."""
         if config.choices.enabled and not self.config.choices.enabled:
             self.home.agenda.unskip(self.id)
+            self.controller.reinstate()
         self.config = config
         self._describe()
         self.driver.step()
@@ -122,12 +127,23 @@ class Appliance:
             return status if self.controller.owes_release else _REHEARSED[status]
         if not self.config.choices.enabled:
             return OPTED_OUT
+        if self.withdrawal.reason is not None:
+            return Learning.UNSUITABLE
         return self.senses.verdict.status if self.controller.model is None else status
+
+    @property
+    def assessment(self) -> str:
+        """Why it is still learning, or unsuitable."""
+        return self.withdrawal.reason or self.senses.verdict.reason
 
     @property
     def obstacle(self) -> str | None:
         """Why it could not pause now."""
         obstacle = self.controller.obstacle(self.home.clock.now(), self.driver.seen)
+        if obstacle is Obstacle.NO_MODEL and self.driver.seen.control is not Control.NORMAL:
+            return Obstacle.OUT_OF_SERVICE
+        if self.withdrawal.forbids_holds and self.config.choices.enabled:
+            return Obstacle.WITHDRAWN
         if Direction.REDUCE not in self._directions and obstacle in _HIDDEN_BY_NO_ROOM:
             return NO_ROOM
         return obstacle
@@ -148,7 +164,9 @@ class Appliance:
     def power_w(self) -> float | None:
         """Its draw above standby."""
         seen, known = self.driver.seen, self.senses.verdict.known
-        if self.config.wiring.is_plug and seen.control is Control.HELD and not seen.running:
+        is_cut = self.config.wiring.is_plug and seen.control is Control.HELD
+        now = self.home.clock.now()
+        if is_cut and (not seen.running or self.controller.meter_is_frozen(now, seen)):
             return 0.0
         if known.power_w is None:
             return None
@@ -175,12 +193,15 @@ class Appliance:
     def offer(self) -> Profile | None:
         """What the hub may count on."""
         in_service = self.driver.seen.control in (Control.NORMAL, Control.HELD)
-        return self.profile if in_service and not self.config.choices.observe_only else None
+        in_doubt = self.withdrawal.reason is not None or self.driver.alerts.open
+        acts = in_service and not in_doubt and not self.config.choices.observe_only
+        return self.profile if acts else None
 
     def observe(self, now: float, control: Control) -> Observation | None:
         """Bring the controller up to date, and say what the sensors show."""
         seen = self.senses.observe(now, control)
         self.controller.model = model = self._steady(self.senses.verdict.model)
+        self.withdrawal.update(now, seen)
         self._align_kind()
         self._configure(model)
         if model is not None and control is Control.NORMAL:
@@ -197,6 +218,7 @@ class Appliance:
             model=self.controller.model,
             limit_c=self.controller.limit_c(direction),
             temperature_c=self.driver.seen.temperature_c,
+            usual_setpoints_c=self.senses.usual_setpoints_c,
         )
 
     def held(self, record: HoldRecord) -> None:
@@ -207,7 +229,9 @@ class Appliance:
         """Pass on what has changed. Most samples change nothing that anyone sees."""
         seen, model = self.driver.seen, self.controller.model
         self.home.reports.meter(self.id, self.power_w)
-        offered = (model, self.config, seen.control, self.controller.holding, self._directions)
+        doubts = (self.withdrawal.reason, self.driver.alerts.open)
+        holding = self.controller.holding
+        offered = (model, self.config, seen.control, holding, self._directions, doubts)
         if offered != self._offered:
             self._offered = offered
             self.home.appliance_changed(self)
@@ -223,12 +247,16 @@ class Appliance:
         actuator.kind = self.senses.kind if in_force is None else in_force.kind
 
     def _configure(self, model: ApplianceModel | None) -> None:
-        learner, choices = self.senses.learner, self.config.choices
+        learner, choices = self.senses.learner, effective_choices(self.config, model)
+        if self.withdrawal.forbids_holds:
+            choices = replace(choices, enabled=False)
         measured = learner is not None and learner.measures_running
         margin = None if model is None else narrowed_margin(model, choices, self._directions)
-        if (key := (self.config, measured, margin)) != self._configured_for:
+        if (key := (choices, measured, margin)) != self._configured_for:
             self._configured_for = key
-            self.controller.settings = self.config.for_controller(measured, margin)
+            self.controller.settings = replace(self.config, choices=choices).for_controller(
+                measured, margin
+            )
 
     def _has_room(self, direction: Direction, model: ApplianceModel) -> bool:
         """Say whether the owner's limits allow a hold from the middle of the band."""
@@ -236,7 +264,7 @@ class Appliance:
         middle_c = ((model.t_min or 0.0) + (model.t_max or 0.0)) / 2 if known else None
         return (
             direction in self.controller.settings.directions
-            and band_share(model, self.config.choices, direction) >= LEAST_SHARE
+            and band_share(model, effective_choices(self.config, model), direction) >= LEAST_SHARE
             and self.driver.actuator.can_hold(replace(self.goal(direction), temperature_c=middle_c))
         )
 

@@ -1,12 +1,36 @@
 """How much of an appliance's band the owner's temperature limits leave to offer."""
 
+from dataclasses import replace
 from math import floor
 
+from .core.learning import Category
 from .core.model import ApplianceModel, Direction, Kind, Pattern
-from .settings import Choices
+from .settings import ApplianceConfig, Choices
 
 # With less, the thermometer would refuse or cut short most of the holds that the hub counts on.
 LEAST_SHARE = 0.5
+# A thermostat stops only when its setpoint is below the water, which may be low in its band.
+_BELOW_BAND_C = 1.0
+
+
+def effective_choices(config: ApplianceConfig, model: ApplianceModel | None) -> Choices:
+    """Return the choices, with a tank's floor at the bottom of its own band where that is lower."""
+    if (bottom_c := _own_bottom_c(config, model)) is None:
+        return config.choices
+    return replace(config.choices, low_c=min(config.choices.low_c, bottom_c))
+
+
+def lowest_setpoint_c(config: ApplianceConfig, model: ApplianceModel) -> float:
+    """Return how low a setpoint may be moved."""
+    bottom_c, low_c = _own_bottom_c(config, model), config.choices.low_c
+    return low_c if bottom_c is None else min(low_c, bottom_c - _BELOW_BAND_C)
+
+
+def _own_bottom_c(config: ApplianceConfig, model: ApplianceModel | None) -> float | None:
+    """The bottom of a tank's band, if its owner lets a pause go there and has not set a floor."""
+    traits, choices = config.wiring.traits, config.choices
+    applies = traits.category is Category.WATER_HEATER and choices.low_c <= traits.low_c
+    return model.t_min if model is not None and applies and choices.use_own_band else None
 
 
 def band_share(model: ApplianceModel, choices: Choices, direction: Direction) -> float:

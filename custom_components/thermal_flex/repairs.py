@@ -1,18 +1,26 @@
 """Repairs that the owner confirms."""
 
+from collections.abc import Callable
 from typing import Any, override
 
 from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlow, RepairsFlowResult
 from homeassistant.core import HomeAssistant
 
-from .safety import KEEPER
+from .safety import KEEPER, Driver
+
+# By the key in an issue's data that names the controlled entity.
+_FIXES: dict[str, Callable[[Driver], None]] = {
+    "control": Driver.hand_over,
+    "reinstate": Driver.reinstate,
+}
 
 
-class HandOverFlow(ConfirmRepairFlow):
-    """Ends the retries of a release that can never be verified, as when the plug is gone."""
+class DriverRepairFlow(ConfirmRepairFlow):
+    """Does one thing to an entity's driver once the owner confirms."""
 
-    def __init__(self, control: str) -> None:
+    def __init__(self, control: str, fix: Callable[[Driver], None]) -> None:
         self._control = control
+        self._fix = fix
 
     @override
     async def async_step_confirm(
@@ -20,7 +28,7 @@ class HandOverFlow(ConfirmRepairFlow):
     ) -> RepairsFlowResult:
         keeper = self.hass.data.get(KEEPER)
         if user_input is not None and keeper and (driver := keeper.drivers.get(self._control)):
-            driver.hand_over()
+            self._fix(driver)
         return await super().async_step_confirm(user_input)
 
 
@@ -28,4 +36,7 @@ async def async_create_fix_flow(
     hass: HomeAssistant, issue_id: str, data: dict[str, Any] | None
 ) -> RepairsFlow:
     """Return the flow for an issue."""
-    return HandOverFlow(data["control"]) if data else ConfirmRepairFlow()
+    for key, fix in _FIXES.items():
+        if data and key in data:
+            return DriverRepairFlow(data[key], fix)
+    return ConfirmRepairFlow()

@@ -24,6 +24,7 @@ from .core.model import Kind
 from .entity import ApplianceEntity, HomeEntity, add_for_each_appliance
 from .home import Home, ThermalFlexConfigEntry
 from .link import Transport
+from .withdrawal import WITHDRAWAL_REASONS
 
 PARALLEL_UPDATES = 0
 NO_OBSTACLE = "none"
@@ -86,8 +87,8 @@ SENSORS = (
         key="assessment",
         entity_category=EntityCategory.DIAGNOSTIC,
         device_class=SensorDeviceClass.ENUM,
-        options=[reason.value for reason in Reason],
-        value_fn=lambda appliance: appliance.senses.verdict.reason.value,
+        options=[reason.value for reason in (*Reason, *WITHDRAWAL_REASONS)],
+        value_fn=lambda appliance: str(appliance.assessment),
     ),
     ApplianceSensorDescription(
         key="obstacle",

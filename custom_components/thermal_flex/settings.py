@@ -16,6 +16,9 @@ from .core.model import Kind, Protections
 MAX_PAUSE_MINUTES = 240
 MAX_EVENTS_PER_DAY = 24
 LOWEST_C, HIGHEST_C = -60.0, 90.0
+# How long a device may sit out before that is worth an alarm. A relay's guard against short cycles
+# lasts a few minutes; a heat pump's, or a window function, can last a quarter of an hour.
+PLUG_LOCKOUT_S, THERMOSTAT_LOCKOUT_S = 5 * 60.0, 20 * 60.0
 
 
 class ApplianceType(StrEnum):
@@ -133,11 +136,17 @@ class Choices:
     quiet_hours: bool = False
     quiet_start: str = "22:00:00"
     quiet_end: str = "07:00:00"
+    use_own_band: bool = False
+    """A tank may pause within the band that it keeps anyway, even below the usual floor.
+
+    Settings that were stored without this key never allowed that.
+    """
 
     @classmethod
     def defaults(cls, traits: Traits) -> Self:
         """Return the cautious choices for a type."""
-        return cls(**_pick(cls, traits._asdict()))
+        is_tank = traits.category is Category.WATER_HEATER
+        return cls(**_pick(cls, traits._asdict()), use_own_band=is_tank)
 
     @property
     def contradiction(self) -> str | None:
@@ -199,6 +208,7 @@ class ApplianceConfig:
             senses_running=senses_running,
             cuts_power=self.wiring.is_plug,
             can_increase=choices.allow_increase,
+            lockout_s=PLUG_LOCKOUT_S if self.wiring.is_plug else THERMOSTAT_LOCKOUT_S,
         )
 
 

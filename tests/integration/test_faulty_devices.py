@@ -18,7 +18,8 @@ async def test_a_failing_release_is_retried_reported_and_cleared(world, kind, fa
     rig.device.fault = fault
     await rig.call("button", "press", "resume_now")
     await world.run(90)
-    assert len(rig.device.calls) == 1 + 5
+    # One release runs at a time, and one that hangs is given 30 s.
+    assert len(rig.device.calls) == 1 + (3 if fault == "hang" else 5)
     assert world.issues == {"release_failed"}
     assert world.notifications[0].startswith(f"{rig.device.name} may still be paused")
 
@@ -123,8 +124,9 @@ async def test_switching_itself_off_later_is_reported_and_left_alone(world, kind
         rig.device._attr_hvac_mode = rig.device._attr_current_operation = "off"
 
     rig.device.at_the_device(go_off)
-    await world.run(120)
+    lockout_s = 300 if kind == "plug" else 1200
 
+    assert await world.run(3600, until=lambda: world.issues) == pytest.approx(lockout_s, abs=1)
     assert world.issues == {"switched_off"}
     assert len(rig.device.calls) == 2
 

@@ -126,7 +126,7 @@ def test_every_action_and_trigger_has_texts_and_an_icon(name, icon):
 
 
 async def test_every_entity_state_and_field_has_a_text_and_the_dashboard_names_real_entities(world):
-    hass, rigs = world.hass, [await world.add(kind) for kind in ("plug", "climate")]
+    hass, rigs = world.hass, [await world.add(kind) for kind in ("plug", "climate", "water_heater")]
     entries = er.async_entries_for_config_entry(er.async_get(hass), world.entry.entry_id)
     used = {(entry.domain, entry.translation_key) for entry in entries}
     for tree in (TEXTS, ICONS):

@@ -53,6 +53,8 @@ async def test_a_release_that_is_owed_outlives_the_ending(world, ending, expecte
     await world.run(60)
 
     assert "release_failed" not in world.issues
+    # With its sensors gone, only time can show that the plug did not merely look switched on.
+    await world.run(20 * 60)
     forgotten = not json.loads(world.journal.read_text())["data"]
     assert forgotten == ending.startswith("remove")
 

@@ -132,12 +132,16 @@ async def test_our_release_carries_out_a_wish_that_the_device_dropped(world, kin
 
 
 @thermostats
-async def test_switching_a_thermostat_off_gets_its_setpoint_back_and_leaves_it_off(world, kind):
+async def test_a_thermostat_that_is_switched_off_gets_its_setpoint_when_it_is_back_on(world, kind):
     rig = await world.paused(kind)
     service, data = SWITCH_OFF[kind]
     await rig.command(service, **data)
-    await world.run(60)
-    assert not rig.device.is_held
+    await world.run(3 * 3600)
+    assert len(rig.device.calls) == 1
     assert world.hass.states.get(rig.device.entity_id).state == "off"
     assert world.reasons == ["overridden"]
     assert not world.issues
+
+    await rig.command(service, **dict.fromkeys(data, "heat" if kind == "climate" else "Komfort"))
+
+    assert not rig.device.is_held

@@ -10,7 +10,7 @@ from homeassistant.util.unit_system import US_CUSTOMARY_SYSTEM
 
 from custom_components.thermal_flex.actuators import Goal
 from custom_components.thermal_flex.actuators.shift import moved_setpoint
-from custom_components.thermal_flex.core.learning import from_celsius, to_celsius
+from custom_components.thermal_flex.core.learning import Category, from_celsius, to_celsius
 from custom_components.thermal_flex.core.model import ApplianceModel, Direction, Kind
 from custom_components.thermal_flex.settings import ApplianceConfig, ApplianceType, Choices, Wiring
 from tests.integration.devices import OFF_S, ON_S, Tank, Thermostat
@@ -142,7 +142,8 @@ async def test_the_programme_that_our_move_displaced_comes_back(world, kind, cls
     await world.run(60)
     assert getattr(rig.device, attribute) == usual
     assert world.reasons == ["modelled_limit"]
-    assert rig.appliance.driver.actuator.undo is None
+    await world.run(600, until=lambda: rig.appliance.driver.actuator.undo is None)
+    assert len(rig.device.calls) == 2
 
 
 class BlankWhenOff(Thermostat):
@@ -263,9 +264,12 @@ def test_every_move_works_is_bounded_and_stays_within_all_limits():
         t_min, t_max, direction = usual_c - half_c, usual_c + half_c, rng.choice(list(Direction))
         model = ApplianceModel(on_s=1, off_s=1, power_w=1, kind=traits.kind)
         warms = (traits.kind is Kind.COOLING) == (direction is Direction.REDUCE)
+        choices = replace(Choices.defaults(traits), use_own_band=rng.random() < 0.5)
+        own_band = choices.use_own_band and traits.category is Category.WATER_HEATER
+        floor_c = min(traits.low_c, t_min - 1) if own_band else traits.low_c
         goal = Goal(
             direction=direction,
-            config=ApplianceConfig("id", wiring, Choices.defaults(traits)),
+            config=ApplianceConfig("id", wiring, choices),
             model=replace(model, t_min=t_min, t_max=t_max),
             limit_c=t_max if warms else t_min,
             temperature_c=rng.uniform(t_min, t_max),
@@ -287,5 +291,5 @@ def test_every_move_works_is_bounded_and_stays_within_all_limits():
             assert usual_c + shift_c + beyond_c <= traits.high_c
         else:
             assert t_max + shift_c < goal.temperature_c
-            assert usual_c + shift_c - beyond_c >= traits.low_c
+            assert usual_c + shift_c - beyond_c >= (traits.low_c if beyond_c > 0 else floor_c)
     assert moves > 1500

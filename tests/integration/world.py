@@ -26,6 +26,7 @@ from custom_components.thermal_flex.sensing.feeder import sources
 from custom_components.thermal_flex.settings import ApplianceConfig, ApplianceType, Choices, Wiring
 from custom_components.thermal_flex.tracked import reference
 from tests.integration.devices import OFF_S, ON_S, Plant, Plug, Tank, Thermostat
+from tests.integration.platforms import add_entity
 from tests.integration.rig import Rig
 
 SIGNER = Signer(bytes(range(32)))
@@ -98,7 +99,7 @@ class World:
         for key, value in traits.items():
             setattr(device, key, value)
         assert await async_setup_component(self.hass, device.domain, {})
-        await self.hass.data["entity_components"][device.domain].async_add_entities([device])
+        await add_entity(self.hass, device)
         own_thermometer = device.domain != "switch"
         rig = Rig(
             self,

@@ -1,6 +1,7 @@
-"""Holding other integrations' entities, and telling our changes from anyone else's."""
+"""Actuators: holding other integrations' plugs and thermostats."""
 
-from .base import Actuator, Goal, Undo
+from .base import Actuator, Goal
+from .legacy import Undo
 from .plug import Plug
 from .thermostat import Thermostat
 

@@ -5,22 +5,16 @@ from collections.abc import Mapping
 from math import ceil
 from typing import Any, override
 
-from homeassistant.const import (
-    ATTR_ENTITY_ID,
-    SERVICE_TOGGLE,
-    SERVICE_TURN_OFF,
-    SERVICE_TURN_ON,
-    STATE_OFF,
-)
-from homeassistant.core import State, callback, split_entity_id
+from homeassistant.const import SERVICE_TOGGLE, SERVICE_TURN_OFF, SERVICE_TURN_ON, STATE_OFF
+from homeassistant.core import State, split_entity_id
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import entity_registry as er
 
 from ..const import DOMAIN
-from ..core.controller import Control
+from ..core.device import Change, DeviceState, ForeignCall, PowerCut
 from ..core.model import Direction
-from ..tracked import is_known
-from .base import Actuator, Goal, Undo
+from .base import Actuator, Goal
+from .vendors import Action
 
 SCRIPT_ECHO_S = 1.0
 
@@ -28,32 +22,31 @@ SCRIPT_ECHO_S = 1.0
 class Plug(Actuator):
     """Off is paused and on is released."""
 
-    _is_off = False
-
     @override
     def can_hold(self, goal: Goal) -> bool:
         return goal.direction is Direction.REDUCE
 
     @override
-    def prepare(self, event_id: str, goal: Goal) -> Undo:
-        return Undo(event_id=event_id, direction=goal.direction, kind=self.kind)
+    def prepare(self, event_id: str, goal: Goal) -> Change:
+        return PowerCut(event_id=event_id, direction=goal.direction, kind=self.kind)
 
     @override
-    async def async_apply(self, undo: Undo, goal: Goal, until: float) -> None:
+    async def async_apply(self, undo: Change, goal: Goal, until: float) -> None:
         if (script := goal.config.choices.timer_script) is not None:
-            await self._async_set_timer(script, until)
             # Some plugs set their timer in the command that switches them off, and drop it at the
             # next command.
-            if not undo.shown:
+            if (await self._async_set_timer(script, until)).get("switched_off") is True:
+                return
+            if undo.shown_at is None:
                 await asyncio.sleep(SCRIPT_ECHO_S)
-        if not undo.shown:
-            await self._async_call(SERVICE_TURN_OFF)
+        if undo.shown_at is None:
+            await self._async_call(Action(self.domain, SERVICE_TURN_OFF, {}), holds=True)
 
     @override
-    async def async_release(self, undo: Undo) -> None:
-        await self._async_call(SERVICE_TURN_ON)
+    async def async_release(self, undo: Change) -> None:
+        await self._async_call(Action(self.domain, SERVICE_TURN_ON, {}))
 
-    async def _async_set_timer(self, script: str, until: float) -> None:
+    async def _async_set_timer(self, script: str, until: float) -> Mapping[str, Any]:
         """Run the owner's script as its own action, which waits for it and passes on errors."""
         if entry := er.async_get(self.hass).async_get(script):
             service = entry.unique_id
@@ -61,37 +54,16 @@ class Plug(Actuator):
             service = split_entity_id(script)[1]
         else:
             raise HomeAssistantError(translation_domain=DOMAIN, translation_key="script_missing")
-        data = {"duration": ceil(until - self._clock.now()), ATTR_ENTITY_ID: self.entity.entity_id}
-        await self.hass.services.async_call(
-            "script", service, data, blocking=True, context=self._new_context()
-        )
-
-    @callback
-    @override
-    def _state_changed(self, state: State | None) -> None:
-        if state is not None and is_known(state):
-            was_off, self._is_off = self._is_off, state.state == STATE_OFF
-            if was_off and not self._is_off and self.undo is not None:
-                # Their switch-off is over, and a command of ours may still be on its way.
-                self.undo.taken = False
-        super()._state_changed(state)
+        action = Action("script", service, {"duration": ceil(until - self._clock.now())})
+        return await self._async_call(action, holds=True, respond=True)
 
     @override
-    def _during_hold(self, state: State, undo: Undo) -> Control | None:
-        return Control.HELD if state.state == STATE_OFF else None
+    def _describe(self, state: State) -> DeviceState:
+        off = state.state == STATE_OFF
+        return DeviceState(off=off, in_service=not off)
 
     @override
-    def _is_stray(self, state: State, undo: Undo, now: float) -> bool:
-        return state.state == STATE_OFF
-
-    @override
-    def _heard(self, service: str, data: Mapping[str, Any]) -> None:
-        # A call to switch it on is believed only when it shows: it may fail where ours would not.
-        state = self.entity.state
-        is_off = state is not None and state.state == STATE_OFF
-        if service == SERVICE_TURN_OFF or (service == SERVICE_TOGGLE and not is_off):
-            self._asked_at = self._clock.now()
-            if self.undo is not None and self.undo.lingers_until is not None:
-                self.undo = None
-            elif self.undo is not None:
-                self.undo.taken = True
+    def _interpret(self, service: str, data: Mapping[str, Any]) -> ForeignCall:
+        is_off = (state := self.state) is not None and state.off
+        wanted = {SERVICE_TURN_OFF: True, SERVICE_TURN_ON: False, SERVICE_TOGGLE: not is_off}
+        return ForeignCall(off=wanted.get(service))

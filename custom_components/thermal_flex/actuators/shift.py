@@ -2,10 +2,12 @@
 
 from math import ceil, floor, inf
 
+from homeassistant.const import UnitOfTemperature
 from homeassistant.core import State
 
 from ..core.learning import from_celsius, rate_from_celsius
 from ..core.model import Direction, Kind
+from ..leeway import lowest_setpoint_c
 from .base import Goal
 from .readings import SETPOINT, SETPOINT_HIGH, SETPOINT_LOW, number
 
@@ -15,13 +17,18 @@ _CLEARANCE_C = 0.5
 _RANGE_GAP_C = 2.0
 _SMALLEST_STEP = 0.5
 _ROUNDING = 1e-6
+# Setpoints that are closer than this look the same on a device.
+_INDISTINCT = 0.2
 
 
-def moved_setpoint(state: State, attribute: str, goal: Goal, unit: str) -> float | None:
+def moved_setpoint(
+    state: State, attribute: str, goal: Goal, unit: str, step_c: float | None = None
+) -> float | None:
     """Return a setpoint that stops (or starts) the appliance, or None if the limits leave none.
 
     A thermostat switches at the edges of its band, and the band moves with the setpoint. So the
-    move has to take the far edge past the present temperature.
+    move has to take the far edge past the present temperature. Where there is room, it goes a step
+    or two further, to a value that neither a person nor a schedule is likely to choose.
     """
     model, attributes = goal.model, state.attributes
     warms = (model.kind is Kind.COOLING) == (goal.direction is Direction.REDUCE)
@@ -39,17 +46,27 @@ def moved_setpoint(state: State, attribute: str, goal: Goal, unit: str) -> float
             wanted = max(wanted, sign * (own - original) + degrees * 2 * _CLEARANCE_C)
 
     # Whole steps from the original land on the device's own grid. Whole degrees suit any device.
-    step = max(number(attributes.get("target_temp_step")) or 1.0, _SMALLEST_STEP)
+    known_step = step_c if unit == UnitOfTemperature.CELSIUS else None
+    step = max(number(attributes.get("target_temp_step")) or known_step or 1.0, _SMALLEST_STEP)
     room = _room(state, attribute, goal, unit, sign)
-    shift = step * min(ceil(wanted / step - _ROUNDING), floor(room / step + _ROUNDING))
-    return round(original + sign * shift, 2) if shift > max(needed, 0.0) else None
+    most = floor(room / step + _ROUNDING)
+    least = min(ceil(wanted / step - _ROUNDING), most)
+    if step * least <= max(needed, 0.0):
+        return None
+    usual = [from_celsius(celsius, unit) for celsius in goal.usual_setpoints_c]
+
+    def likelihood(value: float) -> tuple[bool, bool]:
+        return any(abs(value - each) < _INDISTINCT for each in usual), value.is_integer()
+
+    values = (round(original + sign * step * steps, 2) for steps in range(least, most + 1))
+    return min(values, key=likelihood)
 
 
 def _room(state: State, attribute: str, goal: Goal, unit: str, sign: int) -> float:
     """How far the setpoint may go."""
     choices, attributes = goal.config.choices, state.attributes
     original, degrees = float(attributes[attribute]), rate_from_celsius(1.0, unit)
-    bound_c = choices.high_c if sign > 0 else choices.low_c
+    bound_c = choices.high_c if sign > 0 else lowest_setpoint_c(goal.config, goal.model)
     device_bound = number(attributes.get("max_temp" if sign > 0 else "min_temp"))
     room = min(
         degrees * goal.config.wiring.traits.max_shift_c,

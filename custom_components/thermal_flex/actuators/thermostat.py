@@ -4,174 +4,146 @@ It is never switched off, so it goes on regulating whatever happens to Home Assi
 """
 
 from collections.abc import Mapping
-from math import inf, isclose
+from dataclasses import replace
+from datetime import timedelta
+from math import ceil, inf
 from typing import Any, override
 
-from homeassistant.const import Platform
+from homeassistant.const import (
+    SERVICE_TOGGLE,
+    SERVICE_TURN_OFF,
+    SERVICE_TURN_ON,
+    STATE_OFF,
+    Platform,
+)
 from homeassistant.core import State
+from homeassistant.helpers import config_validation as cv
 
 from ..core.controller import Control
-from ..core.controller.hold import ECHO_TIMEOUT_S
-from ..core.learning import rate_from_celsius
-from ..core.model import DAY_S
+from ..core.device import Change, DeviceState, ForeignCall, SetpointChange
+from ..core.learning import to_celsius
+from ..core.model import MINUTE_S, Direction
 from . import readings
-from .base import Actuator, Goal, Undo
-from .readings import SETPOINT, SETPOINT_HIGH, SETPOINT_LOW, number
+from .base import Actuator, Goal
+from .readings import SETPOINT_HIGH, SETPOINT_LOW, number
 from .shift import moved_setpoint
+from .vendors import Action, Move
 
-# Rounding to whole degrees, in either unit, moves a setpoint by less than this.
-_ROUNDING_C = 0.6
-# A preset that changes this soon after our call was changed by it.
-_SIDE_EFFECT_S = 10.0
-# A heating setpoint may stay out of sight for a whole summer.
-_HIDDEN_S = 365 * DAY_S
+# The device's own timer is the fallback, so it runs out just after our release is due.
+_TIMER_SLACK_MINUTES = 1
+_OTHER_END = {SETPOINT_LOW: SETPOINT_HIGH, SETPOINT_HIGH: SETPOINT_LOW}
 
 
 class Thermostat(Actuator):
-    """Moves one setpoint, and puts it back for as long as it is still ours."""
+    """Moves one setpoint, and puts it back, schedule included, for as long as it is still ours."""
 
     @property
     def _unit(self) -> str:
         return self.hass.config.units.temperature_unit
+
+    @property
+    def _preset_key(self) -> str:
+        return "operation_mode" if self.domain == Platform.WATER_HEATER else "preset_mode"
 
     @override
     def can_hold(self, goal: Goal) -> bool:
         return self.prepare("", goal) is not None
 
     @override
-    def prepare(self, event_id: str, goal: Goal) -> Undo | None:
-        state = self.entity.state
-        if state is None or (attribute := readings.setpoint_attribute(state, self.kind)) is None:
+    def prepare(self, event_id: str, goal: Goal) -> Change | None:
+        state, vendor = self.entity.state, self.vendor
+        if state is None or not (
+            attribute := readings.setpoint_attribute(state, self.kind, vendor)
+        ):
             return None
-        if (moved := moved_setpoint(state, attribute, goal, self._unit)) is None:
+        if (moved := moved_setpoint(state, attribute, goal, self._unit, vendor.step_c)) is None:
             return None
-        return Undo(
+        return self.describe_move(event_id, goal.direction, state, attribute, moved)
+
+    def describe_move(
+        self, event_id: str, direction: Direction, state: State, attribute: str, moved: float
+    ) -> SetpointChange:
+        """Return the record of a move away from `state`."""
+        found, vendor, other = self._describe(state), self.vendor, _OTHER_END.get(attribute)
+        resumes = found.preset in vendor.resume
+        is_generic = vendor.programme is None
+        return SetpointChange(
             event_id=event_id,
-            direction=goal.direction,
+            direction=direction,
             kind=self.kind,
             attribute=attribute,
-            original=float(state.attributes[attribute]),
+            original=found.setpoints[attribute],
             moved=moved,
-            mode=readings.mode(state),
-            preset=readings.preset(state),
-            held_preset=readings.preset(state),
+            mode=found.mode,
+            preset=found.preset,
+            selectable=resumes or (is_generic and found.preset in readings.presets(state)),
+            resumes=resumes,
+            presets_govern=not is_generic or self.domain == Platform.CLIMATE,
+            other_attribute=other,
+            other=found.setpoints.get(other or ""),
         )
 
     @override
-    async def async_apply(self, undo: Undo, goal: Goal, until: float) -> None:
+    async def async_apply(self, undo: Change, goal: Goal, until: float) -> None:
+        assert isinstance(undo, SetpointChange)
         # Somebody may have got there first while the record was being written.
-        if not undo.asked and _same(self._setpoint(undo), undo.original):
-            await self._async_set(undo, undo.moved)
-
-    @override
-    async def async_release(self, undo: Undo) -> None:
-        ours = self._preset == undo.held_preset and not undo.asked
-        await self._async_set(undo, undo.original)
-        if not ours or undo.preset in (None, undo.held_preset, self._preset):
+        if undo.wish is not None or self.control() is not Control.NORMAL:
             return
-        # Setting a temperature takes many thermostats off their preset or schedule.
-        key = "operation_mode" if self.domain == Platform.WATER_HEATER else "preset_mode"
-        await self._async_call(f"set_{key}", {key: undo.preset})
+        actions = [self._write(undo.setpoints)]
+        if undo.resumes and (timed := self.vendor.timed) is not None:
+            minutes = ceil((until - self._clock.now()) / MINUTE_S) + _TIMER_SLACK_MINUTES
+            celsius = round(to_celsius(undo.moved, self._unit) or 0.0, 1)
+            actions = timed(Move(actions[0], celsius, timedelta(minutes=minutes)))
+        for action in actions:
+            await self._async_call(action, holds=True)
 
     @override
-    def is_interrupted(self) -> bool:
-        state, undo = self.entity.state, self.undo
-        return state is not None and undo is not None and not _in_view(state, undo)
+    async def async_release(self, undo: Change) -> None:
+        assert isinstance(undo, SetpointChange)
+        if (restore := self.ledger.restore_for(undo)) and restore.setpoints:
+            await self._async_call(self._write(restore.setpoints))
+        # That took time, in which somebody may have made a choice or the preset may have shown.
+        if (restore := self.ledger.restore_for(undo)) and restore.preset is not None:
+            key = self._preset_key
+            select = Action(self.domain, f"set_{key}", {key: restore.preset})
+            await self._async_call(self.vendor.resume.get(restore.preset, select))
 
-    @property
-    def _preset(self) -> str | None:
-        return None if (state := self.entity.state) is None else readings.preset(state)
+    def _write(self, setpoints: Mapping[str, float]) -> Action:
+        return Action(self.domain, "set_temperature", setpoints)
 
-    def _setpoint(self, undo: Undo, attribute: str | None = None) -> float | None:
-        state = self.entity.state
-        return None if state is None else number(state.attributes.get(attribute or undo.attribute))
-
-    async def _async_set(self, undo: Undo, value: float) -> None:
-        data: dict[str, float | None] = {undo.attribute: value}
-        if undo.attribute != SETPOINT:
-            other = _other_bound(undo)
-            data[other] = self._setpoint(undo, other)
-        await self._async_call("set_temperature", data)
-
-    def _is_moved(self, value: float | None, undo: Undo) -> bool:
-        """Recognise our setpoint. A device may show it as sent, and round it seconds later."""
-        if value is None or undo.sent_at is None:
-            return False
-        if _same(value, undo.moved) or _same(value, undo.echo):
-            return True
-        settled = undo.echo is not None and self._clock.now() - undo.sent_at > ECHO_TIMEOUT_S
-        off_by = abs(value - undo.moved)
-        return (
-            not settled
-            and not undo.asked
-            and off_by <= rate_from_celsius(_ROUNDING_C, self._unit)
-            and off_by <= abs(value - undo.original)
+    @override
+    def _describe(self, state: State) -> DeviceState:
+        vendor = self.vendor
+        mode = readings.mode(state, vendor)
+        return DeviceState(
+            off=mode == STATE_OFF,
+            in_service=readings.in_service(state, self.kind, vendor),
+            mode=mode,
+            preset=readings.programme(state, vendor),
+            setpoints=readings.setpoints(state.attributes),
         )
 
     @override
-    def _during_hold(self, state: State, undo: Undo) -> Control | None:
-        value = number(state.attributes.get(undo.attribute))
-        if self._is_moved(value, undo):
-            assert undo.sent_at is not None
-            fresh = not undo.shown or self._clock.now() - undo.sent_at < _SIDE_EFFECT_S
-            if fresh and self._asked_at < undo.sent_at:
-                undo.held_preset = readings.preset(state)
-            undo.echo, undo.returned = value, False
-            return Control.HELD
-        if _same(value, undo.original) and not undo.asked:
-            undo.returned |= readings.mode(state) == undo.mode and self._preset == undo.preset
-            return None
-        if value is None and readings.mode(state) == undo.mode:
-            return Control.UNAVAILABLE
-        return Control.TAKEN
-
-    @override
-    def _hidden_for_s(self, undo: Undo) -> float | None:
-        """Many thermostats keep a setpoint for each mode or preset, and bring it back with it."""
-        state = self.entity.state
-        return None if undo.returned or state is None or _in_view(state, undo) else _HIDDEN_S
-
-    @override
-    def _is_stray(self, state: State, undo: Undo, now: float) -> bool:
-        value = number(state.attributes.get(undo.attribute))
-        if not undo.shown:
-            return self._is_moved(value, undo)
-        if not _in_view(state, undo):
-            return False
-        assert undo.lingers_until is not None
-        undo.lingers_until = min(undo.lingers_until, now + ECHO_TIMEOUT_S)
-        return self._is_moved(value, undo)
-
-    @override
-    def _heard(self, service: str, data: Mapping[str, Any]) -> None:
-        self._asked_at = self._clock.now()
-        undo, state = self.undo, self.entity.state
-        if undo is None or state is None or service != "set_temperature":
-            return
-        value = number(data.get(undo.attribute))
-        low, high = (number(state.attributes.get(key)) for key in ("min_temp", "max_temp"))
-        if value is None or not (-inf if low is None else low) <= value <= (high or inf):
-            return
-        if undo.lingers_until is not None:
-            if not undo.shown or _in_view(state, undo):
-                self.undo = None
-        elif not _same(value, self._setpoint(undo)):
-            # If their call is slow or fails, our release then carries out their wish.
-            undo.original, undo.asked = value, True
-        elif undo.attribute == SETPOINT or _same(
-            number(data.get(_other_bound(undo))), self._setpoint(undo, _other_bound(undo))
+    def _interpret(self, service: str, data: Mapping[str, Any]) -> ForeignCall:
+        attributes = state.attributes if (state := self.entity.state) else {}
+        low, high = (number(attributes.get(key)) for key in ("min_temp", "max_temp"))
+        setpoints = readings.setpoints(data)
+        if not all(
+            (-inf if low is None else low) <= v <= (high or inf) for v in setpoints.values()
         ):
-            # A range is always sent whole, so moving its other end says nothing about this one.
-            undo.taken = undo.shown
-
-
-def _same(a: float | None, b: float | None) -> bool:
-    return a is not None and b is not None and isclose(a, b, abs_tol=0.01)
-
-
-def _in_view(state: State, undo: Undo) -> bool:
-    return readings.mode(state) == undo.mode and readings.preset(state) == undo.held_preset
-
-
-def _other_bound(undo: Undo) -> str:
-    return SETPOINT_HIGH if undo.attribute == SETPOINT_LOW else SETPOINT_LOW
+            return ForeignCall()  # Home Assistant refuses it.
+        call = ForeignCall(setpoints=setpoints)
+        if service in (SERVICE_TURN_OFF, SERVICE_TURN_ON, SERVICE_TOGGLE):
+            is_on = state is not None and state.state != STATE_OFF
+            return replace(call, off=is_on if service == SERVICE_TOGGLE else "off" in service)
+        if service == "set_away_mode":
+            return replace(call, off=cv.boolean(data.get("away_mode")))
+        key = "hvac_mode" if "hvac_mode" in data else self._preset_key
+        if state is None or (chosen := data.get(key)) is None:
+            return call
+        if key == "preset_mode":
+            asked = State(state.entity_id, state.state, {**attributes, key: chosen})
+        else:
+            asked = State(state.entity_id, str(chosen), {**attributes, key: chosen})
+        wanted = self._describe(asked)
+        return replace(call, off=wanted.off, mode=wanted.mode, preset=wanted.preset)

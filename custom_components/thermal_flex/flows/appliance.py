@@ -169,7 +169,8 @@ class ApplianceFlow(ConfigSubentryFlow):
         choices = before.choices
         if wiring.appliance_type is not before.wiring.appliance_type:
             # A fridge's limits and protections are not a water heater's.
-            names = ("min_run_s", "min_rest_s", "max_pause_s", "low_c", "high_c", "widen_band")
+            names = ["min_run_s", "min_rest_s", "max_pause_s", "low_c", "high_c"]
+            names += ["widen_band", "use_own_band"]
             choices = replace(choices, **{name: getattr(defaults, name) for name in names})
         wiring = replace(wiring, protected_entity=before.wiring.protected_entity)
         return ApplianceConfig(before.id, wiring, choices)

@@ -18,6 +18,7 @@ from homeassistant.helpers.selector import (
 )
 
 from ..core.learning import Category, Verdict, from_celsius, rate_from_celsius, to_celsius
+from ..leeway import lowest_setpoint_c
 from ..settings import HIGHEST_C, LOWEST_C, MAX_EVENTS_PER_DAY, MAX_PAUSE_MINUTES, ApplianceConfig
 from ..texts import text
 from ..tracked import reference, resolve
@@ -30,6 +31,7 @@ _MINUTES = {
     "min_rest_minutes": "min_rest_s",
 }
 _TEMPERATURES = {"low_temperature": "low_c", "high_temperature": "high_c"}
+_FLAGS = ("widen_band", "use_own_band", "allow_increase")
 
 
 def _number(low: float, high: float, step: float, unit: str | None = None) -> NumberSelector:
@@ -58,6 +60,8 @@ def confirm_schema(hass: HomeAssistant, config: ApplianceConfig) -> probatio.Sch
             add(key, round(from_celsius(getattr(choices, name), unit), 1), degrees)
     if wiring.has_thermometer:
         add("widen_band", choices.widen_band, BooleanSelector())
+    if wiring.has_thermometer and wiring.traits.category is Category.WATER_HEATER:
+        add("use_own_band", choices.use_own_band, BooleanSelector())
     if not wiring.is_plug:
         add("allow_increase", choices.allow_increase, BooleanSelector())
     add("events_per_day", choices.events_per_day, _number(0, MAX_EVENTS_PER_DAY, 1))
@@ -87,7 +91,7 @@ def apply(hass: HomeAssistant, config: ApplianceConfig, form: Mapping[str, Any])
     for key, name in _TEMPERATURES.items():
         if (celsius := to_celsius(given.get(key), unit)) is not None:
             changes[name] = round(celsius, 2)
-    changes |= {key: given[key] for key in ("widen_band", "allow_increase") if key in given}
+    changes |= {key: given[key] for key in _FLAGS if key in given}
     choices = replace(
         config.choices,
         observe_only=form[OBSERVE_ONLY],
@@ -126,6 +130,11 @@ def describe(hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict) -> 
         risks.append(text(hass, "common.risk_medicines"))
     if wiring.traits.category is Category.WATER_HEATER:
         risks.append(text(hass, "common.risk_bacteria"))
+    if (
+        verdict.model
+        and (lowest_c := lowest_setpoint_c(config, verdict.model)) < config.choices.low_c
+    ):
+        risks.append(text(hass, "common.risk_own_band", lowest=degrees(lowest_c)))
     return {
         "status": text(hass, f"entity.sensor.status.state.{verdict.status}"),
         "verdict": text(hass, f"common.verdict_{verdict.reason}"),

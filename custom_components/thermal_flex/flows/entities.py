@@ -6,7 +6,6 @@ from typing import Any
 
 import probatio
 from homeassistant.const import (
-    ATTR_ASSUMED_STATE,
     ATTR_DEVICE_CLASS,
     ATTR_UNIT_OF_MEASUREMENT,
     CONF_ENTITY_ID,
@@ -29,6 +28,7 @@ from homeassistant.helpers.selector import (
 )
 
 from ..actuators import readings
+from ..actuators.vendors import vendor_of
 from ..const import DOMAIN
 from ..core.learning import to_celsius, to_watts
 from ..core.messages.profile import MAX_POWER_W
@@ -100,8 +100,8 @@ def refuse_control(hass: HomeAssistant, entity_id: str) -> str | None:
         return "unavailable"
     if entry is not None and entry.platform == DOMAIN:
         return "own_entity"
-    if state.attributes.get(ATTR_ASSUMED_STATE):
-        return "assumed_state"
+    if (refusal := readings.refusal(state, vendor_of(hass, entity_id))) is not None:
+        return refusal.value
     if state.domain != Platform.SWITCH and not readings.possible_kinds(state):
         return "no_setpoint"
     return None

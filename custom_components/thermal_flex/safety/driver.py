@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, Protocol
 
 from homeassistant.const import Platform
@@ -14,6 +13,7 @@ from ..actuators import Actuator, Goal, Plug, Thermostat, Undo
 from ..clock import Alarm, get_clock, iso
 from ..const import BUS_EVENT, DOMAIN, LOGGER, Activity
 from ..core.controller import (
+    CallStatus,
     Command,
     Control,
     Controller,
@@ -24,12 +24,12 @@ from ..core.controller import (
     Settings,
     Step,
 )
+from ..core.device import Change
 from ..core.model import Direction
 from .alerts import Alerts
 from .holds import HoldLog, HoldRecord
 from .journal import Journal
 
-CALL_TIMEOUT_S = 30.0
 # Home Assistant gives shutdown jobs 20 s in all.
 LET_GO_TIMEOUT_S = 10.0
 
@@ -62,33 +62,34 @@ class Driver:
         self._calls: set[asyncio.Task[None]] = set()
         self._pause_call: asyncio.Task[None] | None = None
         self._progress = asyncio.Event()
+        self._release_call = CallStatus.DONE
         self._stepping = self._again = self._halted = self._left_held = False
-        self._interrupted: Undo | None = None
-        self._saved_undo: Undo | None = None
         is_plug = domain == Platform.SWITCH
         self.actuator: Actuator = (Plug if is_plug else Thermostat)(hass, ref, domain, self.step)
+        self.ledger = self.actuator.ledger
+        self._saved = self.ledger.to_data()
         self.controller = Controller(Settings(enabled=False, cuts_power=is_plug))
         self.alerts = Alerts(hass, ref)
         self.log = HoldLog()
         self.seen = Observation(control=Control.UNAVAILABLE)
         self.name = ref
         self.device_id: str | None = None
+        self.is_orphan = False
+        """Whether its appliance has been deleted, so that the next start may not see to it."""
 
     @property
     def is_idle(self) -> bool:
         """Whether it has no client and owes nothing."""
-        return self._client is None and self.actuator.undo is None
+        return self._client is None and not self.ledger.is_watching(self._clock.now())
 
     def to_data(self) -> dict[str, Any]:
         """Return what must survive a restart."""
-        undo = self.actuator.undo
-        return {
+        return self.ledger.to_data() | {
             "domain": self.actuator.domain,
             "entity_id": self.actuator.entity.entity_id,
             "name": self.name,
             "device_id": self.device_id,
             "controller": self.controller.snapshot(),
-            "undo": None if undo is None else undo.to_data(),
             "log": self.log.to_data(),
         }
 
@@ -97,23 +98,29 @@ class Driver:
         """Take up what the last run left. What a release needs is read first."""
         now = self._clock.now()
         try:
-            if data["undo"] is not None:
-                self.actuator.undo = Undo.from_data(data["undo"])
-                self.actuator.kind = self.actuator.undo.kind
-                self.actuator.entity.entity_id = data["entity_id"]
+            self._restore_ledger(data, now)
             self.controller.restore(data["controller"], now)
             self.name, self.device_id = data["name"], data["device_id"]
             self.log = HoldLog.from_data(data["log"])
         finally:
-            if (undo := self.actuator.undo) is not None and undo.lingers_until is None:
-                self.controller.reclaim(now, undo.event_id, undo.direction)
+            if (change := self.ledger.change) is not None:
+                self.actuator.kind = change.kind
+                self.controller.reclaim(now, change.event_id, change.direction)
             self.actuator.start()
             self.step()
+
+    def _restore_ledger(self, data: Mapping[str, Any], now: float) -> None:
+        entity = self.actuator.entity
+        entity.entity_id = entity.entity_id or data["entity_id"]
+        if "closed" in data:
+            self.ledger.restore(data, now)
+        elif data["undo"] is not None:
+            self.ledger.restore(Undo.from_data(data["undo"]).upgrade(self.actuator), now)
 
     @callback
     def attach(self, client: Client) -> None:
         """Work for an appliance."""
-        self._client, self._left_held = client, False
+        self._client, self._left_held, self.is_orphan = client, False, False
         self.actuator.start()
         self.step()
 
@@ -142,9 +149,15 @@ class Driver:
     @callback
     def hand_over(self) -> None:
         """Stop trying to release, because the owner has seen to it."""
-        if self.actuator.undo is not None:
-            self.actuator.undo.taken = True
-            self.step()
+        self.ledger.hand_over()
+        self.step()
+
+    @callback
+    def reinstate(self) -> None:
+        """Let an appliance whose holds kept failing try again."""
+        self.controller.reinstate()
+        self._journal.save()
+        self.step()
 
     @callback
     def step(self) -> None:
@@ -164,39 +177,40 @@ class Driver:
             self._client.stepped()
 
     def _step(self) -> None:
-        now, controller, actuator = self._clock.now(), self.controller, self.actuator
-        if actuator.has_resurfaced(now) and (undo := actuator.undo):
-            controller.reclaim(now, undo.event_id, undo.direction)
-        control = actuator.control()
-        if (
-            control is Control.HELD
-            and self._interrupted is not actuator.undo
-            and actuator.is_interrupted()
-        ):
-            self._interrupted = actuator.undo
-            controller.resume(now, Reason.OVERRIDDEN)
+        now, controller, ledger = self._clock.now(), self.controller, self.ledger
+        ledger.usual_delay_s = self.actuator.vendor.delay_s
+        control = ledger.observe(now, self.actuator.state, controller)
         sensed = self._sense(now, control)
-        self.seen = sensed or Observation(control=control)
+        self.seen = replace(
+            sensed or Observation(control=control), delay_s=ledger.delay_s, call=self._release_call
+        )
         step = controller.step(now, self.seen)
 
         if step.command is Command.RELEASE:
-            self._release()
+            self._release(now)
         elif step.command is not None:
             self._hold(
                 now, Direction.REDUCE if step.command is Command.PAUSE else Direction.INCREASE
             )
         self._keep_log(now, step)
-        if not controller.owes_release and (undo := actuator.undo) and undo.lingers_until is None:
-            self._cancel_calls()
-            actuator.close(now)
+        if ledger.settle(now, controller, step):
+            self._cancel_pause()
             self._again = True
-        if step.save or actuator.undo != self._saved_undo:
-            self._saved_undo = actuator.undo and replace(actuator.undo)
+        if (data := ledger.to_data()) != self._saved or step.save:
+            self._saved = data
             self._journal.save()
-        self._set_alarm(step, now)
+        self.actuator.entity.refresh()
+        self._alarm.set(None if self.is_idle else step.wake_at)
+        if self.is_idle:
+            self._retire()
         self._show_problems(step, sensed=sensed is not None)
         for notice in step.notices:
             self._announce(notice)
+
+    def _retire(self) -> None:
+        self.actuator.stop()
+        if self.is_orphan:
+            self._journal.save()
 
     def _sense(self, now: float, control: Control) -> Observation | None:
         try:
@@ -205,13 +219,6 @@ class Driver:
             # Blind, the controller ends any hold and starts none.
             LOGGER.exception("Cannot read the sensors of %s", self.name)
             return None
-
-    def _set_alarm(self, step: Step, now: float) -> None:
-        if (undo := self.actuator.undo) is not None and undo.lingers_until is not None:
-            step.due(max(undo.lingers_until, now + 1), now)
-        self._alarm.set(None if self.is_idle else step.wake_at)
-        if self.is_idle:
-            self.actuator.stop()
 
     def _show_problems(self, step: Step, *, sensed: bool) -> None:
         problems = set(step.problems)
@@ -222,6 +229,8 @@ class Driver:
         owed = self.controller.owes_release and self.controller.holding
         if owed and (self._left_held or Problem.RELEASE_FAILED in self.alerts.open):
             problems.add(Problem.RELEASE_FAILED)
+        if self.is_orphan and self.ledger.is_hidden(self._clock.now()):
+            problems.add(Problem.RELEASE_FAILED)
         self.alerts.show(problems, self.name)
 
     def _hold(self, now: float, direction: Direction) -> None:
@@ -230,53 +239,61 @@ class Driver:
         event_id, until = controller.held_for, controller.held_until
         assert event_id is not None
         assert until is not None
-        self._cancel_calls()
-        self.actuator.undo = undo = self.actuator.prepare(event_id, goal)
-        if undo is None:
+        self.ledger.begin(change := self.actuator.prepare(event_id, goal), now)
+        if change is None:
             controller.resume(now, Reason.NO_EFFECT)
             self._again = True
         else:
-            self._pause_call = self._start(partial(self._async_apply, undo, goal, until), "hold")
+            self._pause_call = self._start(self._async_apply, change, goal, until)
 
-    async def _async_apply(self, undo: Undo, goal: Goal, until: float) -> None:
+    async def _async_apply(self, change: Change, goal: Goal, until: float) -> None:
         if not await asyncio.shield(self._journal.save()):
             self.controller.resume(self._clock.now(), Reason.NO_EFFECT)
-        else:
-            undo.sent_at = self._clock.now()
-            await self.actuator.async_apply(undo, goal, until)
+            return
+        change.sent_at = self._clock.now()
+        await self._async_attempt("hold", self.actuator.async_apply(change, goal, until))
 
-    def _release(self) -> None:
-        # A pause that still waits, for the disk or behind other calls, must not follow its release.
+    def _release(self, now: float) -> None:
+        self._cancel_pause()
+        if (change := self.ledger.releasing(now)) is None:
+            self._release_call, self._again = CallStatus.DONE, True
+        else:
+            self._release_call = CallStatus.RUNNING
+            self._start(self._async_release, change)
+
+    async def _async_release(self, change: Change) -> None:
+        worked = False
+        try:
+            worked = await self._async_attempt("release", self.actuator.async_release(change))
+        finally:
+            self._release_call = CallStatus.DONE if worked else CallStatus.FAILED
+
+    def _cancel_pause(self) -> None:
+        """A pause that still waits, for the disk or for the device, must not follow its release."""
         if self._pause_call is not None:
             self._pause_call.cancel()
-        if (undo := self.actuator.undo) is not None and undo.sent_at is not None:
-            self._start(partial(self.actuator.async_release, undo), "release")
-        else:
-            self._again = True
 
-    def _start(self, call: Callable[[], Awaitable[None]], purpose: str) -> asyncio.Task[None]:
-        task = self._hass.async_create_background_task(
-            self._async_attempt(call, purpose), f"{DOMAIN} {purpose}", eager_start=False
-        )
+    def _start[*Ts](self, call: Callable[[*Ts], Awaitable[None]], *args: *Ts) -> asyncio.Task[None]:
+        async def run() -> None:
+            await call(*args)
+
+        task = self._hass.async_create_background_task(run(), f"{DOMAIN} call", eager_start=False)
         self._calls.add(task)
         task.add_done_callback(self._call_done)
         return task
 
-    async def _async_attempt(self, call: Callable[[], Awaitable[None]], purpose: str) -> None:
+    async def _async_attempt(self, purpose: str, call: Awaitable[None]) -> bool:
         try:
-            async with asyncio.timeout(CALL_TIMEOUT_S):
-                await call()
+            await call
         except Exception as err:  # Other integrations raise whatever their libraries do.
             LOGGER.warning("Could not %s %s: %r", purpose, self.name, err)
+            return False
+        return True
 
     @callback
     def _call_done(self, task: asyncio.Task[None]) -> None:
         self._calls.discard(task)
         self.step()
-
-    def _cancel_calls(self) -> None:
-        for task in self._calls:
-            task.cancel()
 
     async def _async_let_go(self) -> None:
         self.step()
@@ -291,18 +308,18 @@ class Driver:
                     await self._progress.wait()
 
     def _keep_log(self, now: float, step: Step) -> None:
-        record, undo, model = self.log.current, self.actuator.undo, self.controller.model
+        record, change, model = self.log.current, self.ledger.change, self.controller.model
         holding = self.controller.owes_release and self.controller.holding
         if record is not None:
-            record.shown |= undo is not None and undo.shown
+            record.shown |= self.controller.took_effect
             record.reason = next((n.reason.value for n in step.notices if n.reason), record.reason)
             if holding:
                 return
             self.log.end(record, now)
-        elif holding and undo is not None:
-            boost = undo.direction is Direction.INCREASE
-            record = HoldRecord(event_id=undo.event_id, boost=boost, start=now)
-            if undo.sent_at is None and model is not None and self.seen.since is not None:
+        elif holding and change is not None:
+            boost = change.direction is Direction.INCREASE
+            record = HoldRecord(event_id=change.event_id, boost=boost, start=now)
+            if change.sent_at is None and model is not None and self.seen.since is not None:
                 phase_s = model.off_s if boost else model.on_s
                 record.power_w = model.flexible_w
                 record.remaining_s = max(0.0, self.seen.since + phase_s - now)

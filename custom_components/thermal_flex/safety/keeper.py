@@ -43,8 +43,11 @@ class Keeper:
     def retain(self, refs: Collection[str]) -> None:
         """Forget all other entities, once nothing is owed to them."""
         self._in_use = refs
-        if not self.drivers.keys() <= set(refs):
-            self._journal.save()
+        for ref, driver in self.drivers.items():
+            if ref not in refs and not driver.is_orphan:
+                driver.is_orphan = True
+                driver.step()
+                self._journal.save()
 
     def _collect(self) -> dict[str, Any]:
         if (in_use := self._in_use) is not None:

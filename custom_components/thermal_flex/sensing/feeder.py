@@ -7,6 +7,7 @@ from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_OFF, STATE_ON, U
 from homeassistant.core import State
 
 from ..actuators import readings
+from ..actuators.vendors import GENERIC, Vendor
 from ..core.learning import Learner, to_celsius, to_watts
 from ..core.model import Kind
 from ..settings import Wiring
@@ -34,12 +35,15 @@ def sources(wiring: Wiring) -> dict[Role, str]:
 class Feeder:
     """Feeds one learner. It touches nothing else, so it can run in any one thread."""
 
-    def __init__(self, learner: Learner, wiring: Wiring, kind: Kind) -> None:
+    def __init__(
+        self, learner: Learner, wiring: Wiring, kind: Kind, vendor: Vendor = GENERIC
+    ) -> None:
         self.learner = learner
         self.kind = kind
         self.setpoint_c: float | None = None
         self.is_held = False
         self._wiring = wiring
+        self._vendor = vendor
         self._control: tuple[State, str] | None = None
 
     def feed(self, role: Role, time: float, state: State | None, unit: str) -> None:
@@ -79,7 +83,7 @@ class Feeder:
 
     def unit_of(self, state: State, unit: str) -> str:
         """Tell from its setpoint whether a thermostat was recorded in the other unit system."""
-        attribute = readings.setpoint_attribute(state, self.kind)
+        attribute = readings.setpoint_attribute(state, self.kind, self._vendor)
         traits = self._wiring.traits
         for candidate in (unit, *_UNITS) if attribute else ():
             celsius = to_celsius(state.attributes.get(attribute or ""), candidate)
@@ -107,7 +111,8 @@ class Feeder:
             self._feed_wishes(time, state, unit)
 
     def _feed_wishes(self, time: float, state: State, unit: str) -> None:
-        self.learner.set_enabled(time, readings.in_service(state, self.kind))
-        if not self._wiring.is_plug and (key := readings.setpoint_attribute(state, self.kind)):
+        self.learner.set_enabled(time, readings.in_service(state, self.kind, self._vendor))
+        key = readings.setpoint_attribute(state, self.kind, self._vendor)
+        if key is not None and not self._wiring.is_plug:
             self.setpoint_c = to_celsius(state.attributes[key], unit)
             self.learner.add_setpoint(time, self.setpoint_c)

@@ -13,6 +13,7 @@ from homeassistant.helpers.recorder import get_instance
 from homeassistant.util import dt as dt_util
 
 from ..actuators import readings
+from ..actuators.vendors import vendor_of
 from ..clock import get_clock
 from ..const import LOGGER
 from ..core.learning import Learner
@@ -39,7 +40,8 @@ def current_kind(hass: HomeAssistant, wiring: Wiring, fallback: Kind | None = No
     if not wiring.is_reversible:
         return wiring.traits.kind
     state = hass.states.get(resolve(hass, wiring.control) or wiring.control)
-    return (state and readings.kind_in_use(state)) or fallback or wiring.traits.kind
+    in_use = state and readings.kind_in_use(state, vendor_of(hass, state.entity_id))
+    return in_use or fallback or wiring.traits.kind
 
 
 async def async_learn(
@@ -61,7 +63,9 @@ async def async_learn(
         role: found for role, ref in sources(wiring).items() if (found := resolve(hass, ref))
     }
     states = {role: hass.states.get(entity_id) for role, entity_id in entities.items()}
-    replay = _Replay(hass, Feeder(Learner(wiring.hints(kind)), wiring, kind), entities, holds, now)
+    vendor = vendor_of(hass, entities.get(Role.CONTROL))
+    feeder = Feeder(Learner(wiring.hints(kind)), wiring, kind, vendor)
+    replay = _Replay(hass, feeder, entities, holds, now)
     if saved is not None:
         await hass.async_add_executor_job(replay.restore, saved)
     if use_history and "recorder" in hass.config.components:

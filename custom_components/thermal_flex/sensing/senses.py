@@ -15,6 +15,7 @@ from ..actuators import readings
 from ..clock import get_clock
 from ..const import DOMAIN, LOGGER
 from ..core.controller import Control, Observation
+from ..core.device.change import WATCH_RELEASED_S
 from ..core.learning import Findings, Learner, Live, Reading, Reason, Verdict, to_watts
 from ..core.model import HOUR_S, Kind
 from ..safety import HoldRecord
@@ -65,6 +66,7 @@ class Senses:
         self._glitching = False
         self.kind = current_kind(hass, wiring)
         self.verdict = NO_VERDICT
+        self.usual_setpoints_c: set[float] = set()
         self.entities = {
             role: Tracked(
                 hass,
@@ -148,7 +150,14 @@ class Senses:
             protected=live.protected or self._is_protected(),
             temperature_c=reading and reading.celsius,
             temperature_at=reading and min(self._reported_at, now),
+            metered_at=self._metered_at(),
         )
+
+    def _metered_at(self) -> float | None:
+        meter = self.entities.get(Role.POWER) or self.entities.get(Role.RUNNING)
+        if meter is None or (state := meter.state) is None:
+            return None
+        return state.last_changed_timestamp - self._clock.wall_ahead_s
 
     def _review(self, feeder: Feeder, now: float) -> None:
         """Have the verdict renewed if it may have changed, but never in the way of a release."""
@@ -171,6 +180,8 @@ class Senses:
     def _take_back(self, feeder: Feeder) -> None:
         """Use a learner on the event loop again, after another thread has had it."""
         self._feeder, self._lent = feeder, False
+        # A value that stood only briefly may have been our own, shown late.
+        self.usual_setpoints_c = feeder.learner.setpoints_c(self._clock.now(), WATCH_RELEASED_S)
         backlog, self._backlog = self._backlog, []
         for change in backlog:
             self._apply(change)

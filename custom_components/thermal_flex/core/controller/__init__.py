@@ -2,8 +2,10 @@
 
 from .controller import Controller
 from .signals import (
+    CallStatus,
     Command,
     Control,
+    Failure,
     Notice,
     Observation,
     Obstacle,
@@ -16,9 +18,11 @@ from .signals import (
 )
 
 __all__ = [
+    "CallStatus",
     "Command",
     "Control",
     "Controller",
+    "Failure",
     "Notice",
     "Observation",
     "Obstacle",

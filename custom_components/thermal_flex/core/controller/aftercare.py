@@ -10,6 +10,8 @@ from .signals import Control, Observation, Problem, Step
 
 RESTART_GRACE_S = 15 * 60.0
 WATCH_S = 6 * HOUR_S
+# We never switch a thermostat off, so only one that goes off right after its release is suspect.
+THERMOSTAT_WATCH_S = 15 * 60.0
 
 
 @dataclass(slots=True, kw_only=True)
@@ -22,6 +24,10 @@ class Aftercare:
     times_restart: bool
     restarted: bool = False
     done: bool = False
+    watch_s: float = WATCH_S
+    """How long after the release a device that switches itself off counts as our doing."""
+    lockout_s: float = 0.0
+    off_since: float | None = None
 
     @classmethod
     def after(cls, hold: Hold, now: float, memory: Memory, *, times_restart: bool) -> "Aftercare":
@@ -49,10 +55,16 @@ class Aftercare:
                 step.save = True
                 if seen.since > self.overrun_at:
                     memory.disturbed_at = max(memory.disturbed_at, self.released_at)
-        if seen.control is Control.OFF:
-            step.problems.add(Problem.SWITCHED_OFF)
+        if seen.control is not Control.OFF:
+            self.off_since = None
+        elif self.off_since is None:
+            self.off_since = now
+        patience_s = self.lockout_s + seen.delay_s
+        if self.off_since is not None:
+            if step.due(self.off_since + patience_s, now):
+                step.problems.add(Problem.SWITCHED_OFF)
         elif not self.restarted:
-            if step.due(self.restart_by, now) and not in_band:
+            if step.due(self.restart_by + patience_s, now) and not in_band:
                 step.problems.add(Problem.NOT_RESTARTED)
         elif seen.control is Control.NORMAL:
-            self.done = step.due(self.released_at + WATCH_S, now)
+            self.done = step.due(self.released_at + self.watch_s, now)

@@ -10,16 +10,29 @@ from ..messages.profile import MAX_PHASE_S
 from ..model import HOUR_S, ApplianceModel, Direction, Flex, Pattern, Protections
 from ..rules import Once, PastHold, Slot
 from . import guards, snapshot
-from .aftercare import Aftercare
-from .hold import Hold
+from .aftercare import THERMOSTAT_WATCH_S, Aftercare
+from .hold import ECHO_TIMEOUT_S, Hold
 from .memory import Memory
-from .signals import Command, Control, Observation, Obstacle, Order, Reason, Settings, Status, Step
+from .signals import (
+    Command,
+    Control,
+    Failure,
+    Observation,
+    Obstacle,
+    Order,
+    Reason,
+    Settings,
+    Status,
+    Step,
+)
 from .situation import Situation, limit_for
 
 MAX_HOLDS_PER_EVENT = 4
 # A hold that was due after the event's end is worth starting only about on time.
 LATE_START_S = 60.0
 TEST_PREFIX = "test:"
+# More than a thermometer's noise: an appliance that gains this much on its limit is running.
+RUNNING_GAIN_C = 0.2
 
 
 class Controller:
@@ -38,6 +51,8 @@ class Controller:
         self._hold: Hold | None = None
         self._aftercare: Aftercare | None = None
         self._stopped = False
+        self.release_proven = False
+        """Whether a meter showed that the last hold was really over."""
 
     def snapshot(self) -> dict[str, Any]:
         """Return what must survive a restart, as plain JSON data."""
@@ -67,11 +82,39 @@ class Controller:
             self._hold.end(reason, now, at_once=True)
             self._hold.hurry()
 
-    def reclaim(self, now: float, event_id: str, direction: Direction) -> None:
-        """Owe a release again, at once, for a change of ours that outlived its hold."""
-        if not self.owes_release:
-            self._hold = Hold.overdue(event_id, direction, now)
-            self._hold.announced_end = True
+    def interrupt(self, now: float) -> None:
+        """Release at once, because somebody has changed another setting of the device."""
+        if self._hold is not None:
+            self._hold.end(Reason.OVERRIDDEN, now, at_once=True)
+
+    def reclaim(
+        self, now: float, event_id: str, direction: Direction, *, protect: bool = False
+    ) -> None:
+        """Owe a release again, for a change of ours that outlived its hold.
+
+        It is due at once or, with `protect`, once a compressor that it has just stopped has rested.
+        """
+        if self.owes_release:
+            return
+        self._hold = hold = Hold.overdue(event_id, direction, now)
+        hold.announced_end = True
+        reduces, limits = direction is Direction.REDUCE, self.settings.protections
+        if protect and not self._stopped and self.settings.enabled:
+            shortest_s = limits.min_rest_s if reduces else limits.min_run_s
+            hold.min_hold_s = max(0.0, shortest_s - self._memory.time_since(now, running=reduces))
+
+    @property
+    def withdrawn_for(self) -> Failure | None:
+        """Why the appliance takes no part for now, if its holds have kept failing."""
+        return self._memory.withdrawn_for
+
+    def failed(self, failure: Failure, now: float) -> None:
+        """Count a failure that only the caller can see."""
+        self._memory.failed(failure, now)
+
+    def reinstate(self) -> None:
+        """Let an appliance that was withdrawn take part again."""
+        self._memory.forgive()
 
     def shut_down(self, now: float) -> None:
         """Release at once and start nothing more: we may not be here later."""
@@ -102,6 +145,11 @@ class Controller:
         return self._hold is not None and self._hold.back_at is None
 
     @property
+    def took_effect(self) -> bool:
+        """Whether the device or the meter has shown the present hold."""
+        return self._hold is not None and self._hold.took_effect
+
+    @property
     def held_for(self) -> str | None:
         """The event of the hold under way."""
         return self._hold.event_id if self._hold is not None and self.holding else None
@@ -122,6 +170,20 @@ class Controller:
     def limit_c(self, direction: Direction) -> float | None:
         """The temperature that a hold must not pass, where one is known."""
         return None if self.model is None else limit_for(direction, self.model, self.settings)
+
+    def meter_is_frozen(self, now: float, seen: Observation) -> bool:
+        """Say whether a meter only repeats its last reading behind a relay that we have opened."""
+        hold = self._hold
+        if hold is None or seen.control is not Control.HELD or not self.settings.cuts_power:
+            return False
+        if not seen.running or seen.metered_at is None or hold.followed:
+            return False
+        at = self._situation(now, seen, hold.direction)
+        headroom_c = None if at is None else at.headroom_c
+        known = headroom_c is not None and hold.headroom_c is not None
+        if known and (headroom_c or 0.0) - (hold.headroom_c or 0.0) > RUNNING_GAIN_C:
+            return False
+        return seen.metered_at <= hold.started_at + ECHO_TIMEOUT_S + seen.delay_s
 
     def status(self, seen: Observation) -> Status:
         """Say what the controller is doing."""
@@ -150,7 +212,7 @@ class Controller:
         """Return what to offer the hub, or None if the appliance would not act."""
         model, settings = self.model, self.settings
         free_at = self._memory.free_at(settings.events_per_day)
-        if model is None or not settings.enabled or free_at == inf:
+        if model is None or not settings.enabled or free_at == inf or self.withdrawn_for:
             return None
         edge_c = limit_for(Direction.REDUCE, model, replace(settings, widen_band=False))
         return Profile(
@@ -224,7 +286,9 @@ class Controller:
     def _obstacle(self, at: Situation, *, first: bool) -> Obstacle | None:
         if self._stopped or not self.settings.enabled:
             return Obstacle.DISABLED
-        if self._hold is not None and (self.holding or not self._hold.shown):
+        if self.withdrawn_for is not None:
+            return Obstacle.WITHDRAWN
+        if self._hold is not None and not self._hold.seems_released:
             return Obstacle.BUSY
         if first and self._is_recovering(at.seen):
             return Obstacle.RECOVERING
@@ -273,6 +337,8 @@ class Controller:
             min_hold_s=at.flex.min_hold_s - delay_s,
             natural_s=at.natural_s,
             observed_only=self.settings.observe_only,
+            delay_s=at.seen.delay_s,
+            headroom_c=at.headroom_c,
         )
         self._aftercare = None
         step.problems.clear()
@@ -282,14 +348,22 @@ class Controller:
         self._advance(self._hold, at.now, at.seen, step)
 
     def _advance(self, hold: Hold, now: float, seen: Observation, step: Step) -> None:
-        was_holding = self.holding
+        was_holding, was_due = self.holding, hold.release is not None
         if not self.settings.enabled or self.settings.observe_only > hold.observed_only:
             hold.end(Reason.OWNER, now, at_once=True)
         if not hold.ending:
             self._guard(hold, now, seen, step)
-        hold.advance(now, seen, self.settings, step)
+        frozen = self.meter_is_frozen(now, seen)
+        hold.advance(now, replace(seen, running=None) if frozen else seen, self.settings, step)
+        if hold.release is not None and not was_due and not hold.restored:
+            step.save = True
+            if hold.failure is not None:
+                self._memory.failed(hold.failure, now)
+            elif hold.took_effect and hold.reason in _EXPECTED_ENDS:
+                self._memory.forgive()
         if hold.done:
             self._hold, step.save = None, True
+            self.release_proven = hold.release is not None and hold.release.proven and hold.shown
         if was_holding and not self.holding:
             self._finish(hold, now, seen)
 
@@ -324,10 +398,13 @@ class Controller:
         if hold.direction is Direction.REDUCE and seen.control is Control.NORMAL:
             timed = self.settings.cuts_power and self.settings.senses_running and hold.followed
             self._aftercare = Aftercare.after(hold, now, self._memory, times_restart=timed)
+            if not self.settings.cuts_power:
+                self._aftercare.watch_s = THERMOSTAT_WATCH_S
 
     def _watch(self, aftercare: Aftercare, now: float, seen: Observation, step: Step) -> None:
         at = self._situation(now, seen, Direction.REDUCE)
         in_band = at is not None and (at.headroom_c or 0.0) > 0 and not step.due(at.stale_at, now)
+        aftercare.lockout_s = self.settings.lockout_s
         aftercare.advance(now, seen, in_band, self._memory, step)
         if aftercare.done:
             self._aftercare, step.save = None, True

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ..model import DAY_S
-from .signals import Control, Observation
+from .signals import Control, Failure, Observation
 
 # A plug that is away for longer than this may have lost power, and its appliance with it.
 BRIEF_ABSENCE_S = 120.0
@@ -12,11 +12,15 @@ RESTART_SAMPLES = 10
 MAX_RESTART_DELAY_S = 15 * 60.0
 # Anything shorter is the meter's own delay.
 MIN_RESTART_DELAY_S = 45.0
+# One failed hold may be chance. After this many in a row the appliance is withdrawn.
+FAILURES_TO_WITHDRAW = 2
+# It then gets one more try, in case the cause was an outage that has passed.
+WITHDRAWAL_S = 7 * DAY_S
 
 
 @dataclass(slots=True)
 class Memory:
-    """The daily count, the last disturbances, and how the appliance restarts."""
+    """The daily count, the last disturbances and failures, and how the appliance restarts."""
 
     served: dict[str, float] = field(default_factory=dict)
     """When each recent event had its first hold."""
@@ -26,6 +30,12 @@ class Memory:
     released_at: float = -inf
     _disturbed: bool = False
     _absent_since: float | None = None
+    failures: int = 0
+    """How many holds in a row have failed."""
+    withdrawn_for: Failure | None = None
+    withdrawn_at: float = -inf
+    _last_seen: dict[bool | None, float] = field(default_factory=dict)
+    _running: bool | None = None
 
     def observe(self, now: float, seen: Observation) -> None:
         """Note disturbances. One that was under way at the last look lasted until this one."""
@@ -38,6 +48,26 @@ class Memory:
             self._absent_since = None
         elif self._absent_since is None:
             self._absent_since = now
+        self._last_seen[self._running] = now
+        self._running = seen.running
+        if now >= self.withdrawn_at + WITHDRAWAL_S:
+            self.withdrawn_for = None
+
+    def time_since(self, now: float, *, running: bool) -> float:
+        """How long ago it may last have been running, or at rest."""
+        if self._running is not (not running):
+            return 0.0
+        return now - self._last_seen.get(running, -inf)
+
+    def failed(self, failure: Failure, now: float) -> None:
+        """Count a hold that did not work. One that left an override behind is one too many."""
+        self.failures += 1
+        if self.failures >= FAILURES_TO_WITHDRAW or failure is Failure.OVERRIDE_STAYS:
+            self.withdrawn_for, self.withdrawn_at = failure, now
+
+    def forgive(self) -> None:
+        """Forget the failures."""
+        self.failures, self.withdrawn_for = 0, None
 
     def serve(self, event_id: str, now: float) -> None:
         """Count an event against the daily limit."""

@@ -6,6 +6,7 @@ about the same as the wall clock. Temperatures are in °C.
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from math import inf
 
 from ..model import Direction, Protections
 from ..rules import Rule
@@ -34,6 +35,8 @@ class Settings:
     cuts_power: bool = True
     """A plug, which stops the appliance at once and can never make it run."""
     can_increase: bool = False
+    lockout_s: float = 0.0
+    """How long the device may refuse commands, or hold its appliance off, without an alarm."""
 
     @property
     def directions(self) -> tuple[Direction, ...]:
@@ -51,10 +54,18 @@ class Control(StrEnum):
     HELD = "held"
     """As our command leaves it. Possible only while `Controller.owes_release`."""
     TAKEN = "taken"
-    """Switched off, or changed during a hold, by a person or an automation."""
+    """Switched off, put in another mode or changed during a hold, by somebody or a schedule."""
     OFF = "off"
-    """Out of service, and nobody is known to have asked for that."""
+    """Switched off, and nobody is known to have asked for that."""
     UNAVAILABLE = "unavailable"
+
+
+class CallStatus(StrEnum):
+    """What became of the last release that the controller commanded."""
+
+    DONE = "done"
+    RUNNING = "running"
+    FAILED = "failed"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -72,6 +83,11 @@ class Observation:
     temperature_c: float | None = None
     temperature_at: float | None = None
     """When the thermometer last reported."""
+    metered_at: float | None = None
+    """When the reading behind `running` last changed; None if it cannot freeze."""
+    delay_s: float = 0.0
+    """How far behind the truth the plug or thermostat has been seen to be."""
+    call: CallStatus = CallStatus.DONE
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -124,6 +140,15 @@ class Obstacle(StrEnum):
     AT_LIMIT = "at_limit"
     TOO_EARLY = "too_early"
     TOO_SHORT = "too_short"
+    WITHDRAWN = "withdrawn"
+
+
+class Failure(StrEnum):
+    """Why holding an appliance does not work."""
+
+    IGNORES_COMMANDS = "ignores_commands"
+    SWITCHED_BACK = "switched_back"
+    OVERRIDE_STAYS = "override_stays"
 
 
 class Reason(StrEnum):
@@ -181,6 +206,6 @@ class Step:
         """Say whether a time has come, and ask to be woken for it if not."""
         if now + TICK_S >= when:
             return True
-        if self.wake_at is None or when < self.wake_at:
+        if when < (inf if self.wake_at is None else self.wake_at):
             self.wake_at = when
         return False

@@ -5,9 +5,10 @@ from math import inf
 from typing import Any
 
 from ..model import Direction
-from .aftercare import Aftercare
+from .aftercare import WATCH_S, Aftercare
 from .hold import Hold
 from .memory import Memory
+from .signals import Failure
 
 VERSION = 1
 
@@ -20,19 +21,23 @@ def dump(memory: Memory, hold: Hold | None, aftercare: Aftercare | None) -> dict
         "restart_delays_s": list(memory.restart_delays_s),
         "disturbed_at": None if memory.disturbed_at == -inf else memory.disturbed_at,
         "released_at": None if memory.released_at == -inf else memory.released_at,
+        "failures": memory.failures,
     }
+    if memory.withdrawn_for is not None:
+        data["withdrawn"] = {"for": memory.withdrawn_for.value, "at": memory.withdrawn_at}
     if hold is not None and not hold.observed_only:
         data["hold"] = {
             "event_id": hold.event_id,
             "direction": hold.direction.value,
             "started_at": hold.started_at,
             "natural_s": hold.natural_s,
-            "looked_released": hold.back_at is not None and hold.shown,
+            "looked_released": hold.announced_end,
         }
     if aftercare is not None:
         data["aftercare"] = {
             "released_at": aftercare.released_at,
             "wait_s": aftercare.restart_by - aftercare.released_at,
+            "watch_s": aftercare.watch_s,
             "restarted": aftercare.restarted,
         }
     return data
@@ -50,20 +55,21 @@ def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Afte
         restart_delays_s=list(data["restart_delays_s"]),
         disturbed_at=past(data["disturbed_at"]),
         released_at=past(data["released_at"]),
+        failures=data.get("failures", 0),
     )
+    if saved := data.get("withdrawn"):
+        memory.withdrawn_for, memory.withdrawn_at = Failure(saved["for"]), past(saved["at"])
     hold = aftercare = None
     if saved := data.get("hold"):
         started_at, direction = past(saved["started_at"]), Direction(saved["direction"])
         hold = Hold.overdue(saved["event_id"], direction, started_at, saved["natural_s"])
-        if saved["looked_released"]:
-            # We left before the release was proven. It needs a look, and a call only if it failed.
-            hold.shown = hold.announced_end = True
-            hold.tries, hold.tried_at = 1, -inf
+        hold.shown = hold.announced_end = saved["looked_released"]
     if saved := data.get("aftercare"):
         aftercare = Aftercare(
             released_at=past(saved["released_at"]),
             restart_by=past(saved["released_at"]) + saved["wait_s"],
             times_restart=False,
             restarted=saved["restarted"],
+            watch_s=saved.get("watch_s", WATCH_S),
         )
     return memory, hold, aftercare

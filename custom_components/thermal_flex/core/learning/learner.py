@@ -8,7 +8,7 @@ from ..model import HOUR_S
 from .analysis import Analysis, analyse
 from .judge import judge
 from .live import Live
-from .logs import REWIND_S
+from .logs import REWIND_S, pieces
 from .records import Records
 from .thermometer import Reading
 from .timeline import Source
@@ -118,6 +118,11 @@ class Learner:
     def temperature(self) -> Reading | None:
         """The latest trustworthy temperature; None while the sensor is unavailable."""
         return self._records.thermometer.latest
+
+    def setpoints_c(self, now: float, at_least_s: float) -> set[float]:
+        """Return every setpoint that has stood for some time, such as a schedule's steps."""
+        kept = pieces(self._records.setpoint.steps(), now)
+        return {p.value for p in kept if p.value is not None and p.end - p.start >= at_least_s}
 
     @property
     def measures_running(self) -> bool:

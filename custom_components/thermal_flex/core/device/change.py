@@ -1,0 +1,299 @@
+"""A change that we made to a device: how to recognise it, and what takes it back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from math import isclose
+from typing import Any, NamedTuple
+
+from ..controller import Control
+from ..controller.hold import ECHO_TIMEOUT_S
+from ..model import DAY_S, HOUR_S, Direction, Kind
+from .state import DeviceState, ForeignCall, Origin
+
+# How long our change is looked out for once its hold is closed, if the device was last seen...
+# ...released, with no meter to prove it: the slowest clouds are polled every quarter of an hour.
+WATCH_RELEASED_S = 20 * 60.0
+# ...never to have shown the change, or with somebody's everyday setpoint in its place.
+WATCH_DISPLACED_S = 2 * HOUR_S
+# ...at a far-off setpoint, as a window function's, which puts back what it found.
+WATCH_SUSPENDED_S = DAY_S
+# ...off or in another mode. A heating setpoint may stay out of sight for a whole summer.
+WATCH_HIDDEN_S = 365 * DAY_S
+
+# A state that shows this soon after our call may be the integration's guess, not the device's word.
+_OPTIMISTIC_S = 5.0
+# The attributes of one change may arrive in separate reports, this far apart.
+_SIDE_EFFECT_S = 10.0
+# A setpoint that has been through a conversion of units comes back within this.
+_CONVERSION_ERROR = 0.3
+
+
+class Restore(NamedTuple):
+    """What to write to a thermostat, in this order."""
+
+    setpoints: Mapping[str, float]
+    preset: str | None
+    """The preset or schedule to go back to, if we have displaced it."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Change(ABC):
+    """A change of ours, with all that is needed to take it back after a crash."""
+
+    event_id: str
+    direction: Direction
+    kind: Kind
+    sent_at: float | None = None
+    shown_at: float | None = None
+    released_at: float | None = None
+    """When its release was first sent."""
+    adopted: bool = False
+    """Somebody has asked for the very state that we left it in, so that state is now theirs."""
+    closed_at: float | None = None
+    watch_until: float = 0.0
+    """Once its hold is closed: until when a state that shows it is still ours."""
+
+    def to_data(self) -> dict[str, Any]:
+        """Return plain JSON data."""
+        return asdict(self) | {"type": type(self).__name__}
+
+    @abstractmethod
+    def read(self, now: float, state: DeviceState, delay_s: float) -> Control:
+        """Say whether a state shows our change, the device as we found it, or neither."""
+
+    @abstractmethod
+    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> None:
+        """Take note of somebody else's call."""
+
+    def watch_s(self, state: DeviceState) -> float:
+        """How long our change could still turn up from behind a state that does not show it."""
+        return WATCH_DISPLACED_S if self.shown_at is None else WATCH_RELEASED_S
+
+    def is_interrupted(self, state: DeviceState) -> bool:
+        """Say whether somebody has changed something else while our change is still in place."""
+        return False
+
+    def left_override(self, state: DeviceState) -> bool:
+        """Say whether the device has lost its schedule or preset to us, with no way back."""
+        return False
+
+    def _expect_replay(self, now: float) -> None:
+        self.watch_until = max(self.watch_until, now + WATCH_RELEASED_S)
+
+
+@dataclass(slots=True, kw_only=True)
+class PowerCut(Change):
+    """A plug that we switched off."""
+
+    seen_off: bool = False
+
+    def read(self, now: float, state: DeviceState, delay_s: float) -> Control:
+        """Off is ours, unless somebody has asked for it."""
+        if self.seen_off and not state.off and self.shown_at is None:
+            # Their switch-off is over, and our command may still be on its way.
+            self.adopted = False
+        self.seen_off = state.off
+        if self.adopted:
+            return Control.TAKEN
+        if state.off and self.shown_at is None:
+            self.shown_at = now
+        return Control.HELD if state.off else Control.NORMAL
+
+    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> None:
+        """A call to switch on proves nothing: it may fail where ours would not."""
+        if call.off and call.origin is Origin.REPLAY:
+            self._expect_replay(now)
+        elif call.off is not None:
+            self.adopted = call.off
+
+
+@dataclass(slots=True, kw_only=True)
+class SetpointChange(Change):
+    """A thermostat whose setpoint we moved. Temperatures are in the unit that it is called in."""
+
+    attribute: str
+    original: float
+    moved: float
+    mode: str
+    preset: str | None = None
+    selectable: bool = True
+    """Whether a call can bring `preset` back."""
+    resumes: bool = False
+    """Whether that call alone undoes everything, as "resume schedule" does."""
+    presets_govern: bool = True
+    """Whether each preset has a setpoint of its own, as opposed to all sharing one."""
+    other_attribute: str | None = None
+    other: float | None = None
+    """The other end of a range, as it is to be left."""
+
+    # What the device made of our call:
+    echo: float | None = None
+    """`moved`, as it has rounded or clamped it."""
+    override: str | None = None
+    """The preset that took the place of `preset`."""
+    pushed: float | None = None
+    """Where the other end of the range went."""
+
+    wish: float | None = None
+    """Somebody's own setpoint. If their call is slow or fails, our release carries it out."""
+    chosen_preset: str | None = None
+    covered: bool = False
+    """Whether something else has taken the place of our change since it was last seen undone."""
+
+    @property
+    def setpoints(self) -> Mapping[str, float]:
+        """What to write in order to make the change. A range is always sent whole."""
+        if self.other_attribute is None or self.other is None:
+            return {self.attribute: self.moved}
+        return {self.attribute: self.moved, self.other_attribute: self.other}
+
+    def read(self, now: float, state: DeviceState, delay_s: float) -> Control:
+        """Anything but our setpoint and the one that we found is somebody's choice."""
+        control = self._read(now, state, delay_s)
+        if control is not Control.UNAVAILABLE:
+            self.covered = control is Control.TAKEN or (self.covered and control is Control.HELD)
+        return control
+
+    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> None:
+        """Tell a new choice from our own value being played back."""
+        if call.preset is not None and call.origin is not Origin.REPLAY:
+            self.chosen_preset = call.preset
+        if (value := call.setpoints.get(self.attribute)) is None:
+            return
+        other, shown_other = self._other_in(call.setpoints), self._other_in(state.setpoints)
+        if other is not None and not (_same(other, shown_other) or _same(other, self.pushed)):
+            self.other, self.pushed = other, shown_other
+            if _same(value, state.setpoints.get(self.attribute)):
+                return  # A range is always sent whole, so this says nothing about our end.
+        if not self._is_ours(value):
+            # A mirror or a watchdog that puts back what we found does our release for us.
+            if call.origin in (Origin.PERSON, Origin.UNATTENDED) or not _same(value, self.original):
+                self.wish, self.adopted = value, False
+        elif self._is_replay(now, call.origin):
+            self.wish = None
+            self._expect_replay(now)
+        else:
+            self.adopted = True
+
+    def restore(self, state: DeviceState) -> Restore:
+        """Return the whole way back. It does not depend on which parts seem to be done."""
+        goes_back = self.selectable and self.wish is None and not self._is_elsewhere(state)
+        if goes_back and self.resumes:
+            return Restore({}, self.preset)
+        setpoints = {self.attribute: self.original if self.wish is None else self.wish}
+        other = self._other_in(state.setpoints)
+        if other is None or _same(other, self.pushed):
+            other = self.other
+        if self.other_attribute is not None and other is not None:
+            setpoints[self.other_attribute] = other
+        return Restore(setpoints, self.preset if goes_back and self.override else None)
+
+    def watch_s(self, state: DeviceState) -> float:
+        """Many thermostats keep a setpoint for each mode or preset, and bring it back with it."""
+        value = state.setpoints.get(self.attribute)
+        if state.off or value is None or self._is_elsewhere(state):
+            return WATCH_HIDDEN_S
+        if _same(value, self.original) or (self.override and state.preset == self.preset):
+            return Change.watch_s(self, state)
+        return WATCH_DISPLACED_S if abs(self._share(value)) < 2 else WATCH_SUSPENDED_S
+
+    def is_interrupted(self, state: DeviceState) -> bool:
+        """Say whether somebody has chosen another mode or preset, or undone our move by a call."""
+        return self._is_elsewhere(state) or (self.wish is not None and self._is_original(state))
+
+    def left_override(self, state: DeviceState) -> bool:
+        """Say whether it is back at its setpoint, but in an override that no call can clear."""
+        stays = self.override is not None and state.preset == self.override and not self.selectable
+        return stays and self.wish is None and self._is_original(state)
+
+    def _read(self, now: float, state: DeviceState, delay_s: float) -> Control:
+        if self.adopted or state.off:
+            # Some units wake when they are given a temperature, so one that is off has to wait.
+            return Control.TAKEN
+        if (value := state.setpoints.get(self.attribute)) is None:
+            return Control.TAKEN if self._is_elsewhere(state) else Control.UNAVAILABLE
+        if state.mode == self.mode and self.wish is None:
+            self._learn(now, value, state, delay_s)
+        if self._is_ours(value):
+            # With our override gone, the same number is the schedule's or the preset's own.
+            is_theirs = self.presets_govern and self.override not in (None, state.preset)
+            return Control.TAKEN if is_theirs else Control.HELD
+        if not self._is_original(state) or self._is_elsewhere(state):
+            return Control.TAKEN
+        overridden = self.selectable and self.override is not None and state.preset == self.override
+        pushed = _same(self._other_in(state.setpoints), self.pushed)
+        return Control.HELD if (overridden and self.wish is None) or pushed else Control.NORMAL
+
+    def _learn(self, now: float, value: float, state: DeviceState, delay_s: float) -> None:
+        """Take what the device shows in answer to our call as part of our change."""
+        assert self.sent_at is not None
+        prompt = now <= self.sent_at + ECHO_TIMEOUT_S + delay_s
+        # No rounding or clamping goes the other way, and late ones are not trusted to go far.
+        share = self._share(value)
+        if self.shown_at is None:
+            awaited = self.closed_at is None or now <= self.sent_at + WATCH_RELEASED_S
+            plausible = share > 0 and (prompt or (awaited and share < 2)) and not self.covered
+            if self._is_ours(value) or plausible:
+                self.shown_at, self.echo = now, value
+        elif prompt and 0 < share < 2 and self._awaits_correction(state):
+            self.echo = value
+        if self.shown_at is not None and self._is_ours(value):
+            answering = now <= self.shown_at + _SIDE_EFFECT_S or (prompt and not self.covered)
+        else:
+            # A release that follows a lost pause can itself take the device off its schedule.
+            answering = self.shown_at is None and self.released_at is not None
+            answering = answering and self.closed_at is None and self._is_original(state)
+        is_new = state.preset not in (self.preset, self.chosen_preset)
+        if answering and self.override is None and is_new:
+            self.override = state.preset
+        other = self._other_in(state.setpoints)
+        is_pushed = other is not None and self.other is not None and not _same(other, self.other)
+        if answering and self.pushed is None and is_pushed:
+            self.pushed = other
+
+    def _awaits_correction(self, state: DeviceState) -> bool:
+        assert self.sent_at is not None
+        assert self.shown_at is not None
+        guessed = _same(self.echo, self.moved) and self.shown_at <= self.sent_at + _OPTIMISTIC_S
+        return guessed and state.preset == (self.override or self.preset)
+
+    def _is_replay(self, now: float, origin: Origin) -> bool:
+        if origin is Origin.REPLAY:
+            return True
+        if self.closed_at is not None and now > self.watch_until:
+            return False
+        # An automation that saved our setpoint, put its own in its place, and now puts ours back.
+        return origin is Origin.REACTION or (self.covered and origin is not Origin.PERSON)
+
+    def _share(self, value: float) -> float:
+        """How far a setpoint lies from the one that we found, as a share of our move."""
+        shift = value - self.original
+        return 0.0 if abs(shift) <= _CONVERSION_ERROR else shift / (self.moved - self.original)
+
+    def _is_elsewhere(self, state: DeviceState) -> bool:
+        return state.mode != self.mode or state.preset not in (self.preset, self.override)
+
+    def _is_ours(self, value: float) -> bool:
+        return _same(value, self.moved) or _same(value, self.echo)
+
+    def _is_original(self, state: DeviceState) -> bool:
+        value = state.setpoints.get(self.attribute)
+        error = 0.0 if self.released_at is None else _CONVERSION_ERROR
+        return value is not None and abs(value - self.original) <= error + 0.01
+
+    def _other_in(self, setpoints: Mapping[str, float]) -> float | None:
+        return setpoints.get(self.other_attribute or "")
+
+
+def change_from_data(data: Mapping[str, Any]) -> Change:
+    """Read what `Change.to_data` wrote."""
+    cls = {each.__name__: each for each in (PowerCut, SetpointChange)}[data["type"]]
+    known = {each.name: data[each.name] for each in fields(cls) if each.name in data}
+    known |= {"direction": Direction(data["direction"]), "kind": Kind(data["kind"])}
+    change: Change = cls(**known)
+    return change
+
+
+def _same(a: float | None, b: float | None) -> bool:
+    return a is not None and b is not None and isclose(a, b, abs_tol=0.01)

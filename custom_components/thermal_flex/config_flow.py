@@ -36,6 +36,8 @@ from .link.client import Enrolment
 
 _URL = {probatio.Required(CONF_URL): TextSelector(TextSelectorConfig(type=TextSelectorType.URL))}
 _INVITE = {probatio.Required(CONF_INVITE_CODE): TextSelector()}
+# hassfest allows no URL in a translation.
+_PLACEHOLDERS = {"example_url": "https://hub.example.com"}
 
 
 class ThermalFlexConfigFlow(ConfigFlow, domain=DOMAIN):
@@ -109,7 +111,12 @@ class ThermalFlexConfigFlow(ConfigFlow, domain=DOMAIN):
     ) -> ConfigFlowResult:
         errors, self._errors = self._errors, {}
         schema = self.add_suggested_values_to_schema(probatio.Schema(fields), values)
-        return self.async_show_form(step_id=step_id, data_schema=schema, errors=errors)
+        return self.async_show_form(
+            step_id=step_id,
+            data_schema=schema,
+            errors=errors,
+            description_placeholders=dict(_PLACEHOLDERS),
+        )
 
     def _hub_url(self, typed: str) -> str | None:
         typed = typed.strip()

@@ -4,6 +4,7 @@ import pytest
 from aiohttp import web
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.data_entry_flow import FlowResultType
+from homeassistant.helpers.translation import async_get_translations
 
 from tests.hub.helpers import eventually
 from tests.integration.joined import connection, join, submit
@@ -20,6 +21,20 @@ async def test_joining_connects_and_goes_on_to_the_first_appliance(hass, hub):
 
     again = await hass.config_entries.flow.async_init("thermal_flex", context={"source": "user"})
     assert again["reason"] == "single_instance_allowed"
+
+
+async def test_both_forms_that_ask_for_an_address_show_an_example(hass, hub):
+    first = await submit(hass, hub.url, "wrong")
+    hass.config_entries.flow.async_abort(first["flow_id"])
+    entry = await join(hass, hub)
+    second = await hass.config_entries.flow.async_init(
+        "thermal_flex", context={"source": "reconfigure", "entry_id": entry.entry_id}
+    )
+
+    texts = await async_get_translations(hass, "en", "config", {"thermal_flex"})
+    for form in (first, second):
+        text = texts[f"component.thermal_flex.config.step.{form['step_id']}.data_description.url"]
+        assert "`https://hub.example.com`" in text.format(**form["description_placeholders"])
 
 
 async def test_a_wrong_invite_can_be_corrected(hass, hub):

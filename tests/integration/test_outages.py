@@ -54,7 +54,7 @@ async def test_a_release_that_is_owed_outlives_the_ending(world, ending, expecte
 
     assert "release_failed" not in world.issues
     # With its sensors gone, only time can show that the plug did not merely look switched on.
-    await world.run(20 * 60)
+    await world.run(2 * 3600)
     forgotten = not json.loads(world.journal.read_text())["data"]
     assert forgotten == ending.startswith("remove")
 

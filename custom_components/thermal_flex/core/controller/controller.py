@@ -51,7 +51,7 @@ class Controller:
         self._hold: Hold | None = None
         self._aftercare: Aftercare | None = None
         self._stopped = False
-        self.release_proven = False
+        self.release_confirmed = False
         """Whether a meter showed that the last hold was really over."""
 
     def snapshot(self) -> dict[str, Any]:
@@ -363,7 +363,12 @@ class Controller:
                 self._memory.forgive()
         if hold.done:
             self._hold, step.save = None, True
-            self.release_proven = hold.release is not None and hold.release.proven and hold.shown
+            self.release_confirmed = (
+                hold.shown
+                and hold.release is not None
+                and hold.release.resumed
+                and hold.release.followed
+            )
         if was_holding and not self.holding:
             self._finish(hold, now, seen)
 

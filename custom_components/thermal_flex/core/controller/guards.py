@@ -2,10 +2,17 @@
 
 from collections.abc import Callable
 
-from ..model import Direction, Pattern
+from ..model import Pattern
 from .memory import Memory
 from .signals import TICK_S, Control, Obstacle, Reason
 from .situation import Situation
+
+# What counts as a usual phase, as shares of the learned length, with this many spreads on top. The
+# one before has more room, because a recovery from our own hold makes it longer or shorter.
+LONGEST_PHASE = 1.1
+LONGEST_PHASE_BEFORE = 1.5
+SHORTEST_PHASE_BEFORE = 0.25
+SPREADS = 3
 
 
 def _out_of_service(at: Situation, memory: Memory) -> bool:
@@ -24,23 +31,32 @@ def _wrong_phase(at: Situation, memory: Memory) -> bool:
     return at.seen.running is not None and not at.in_phase
 
 
-def _unknown_position(at: Situation, memory: Memory) -> bool:
-    """A phase tells the temperature only if it began at the band's edge and is going as usual."""
-    seen, model = at.seen, at.model
+def _unseen_start(at: Situation, memory: Memory) -> bool:
+    """A phase tells the temperature only if it began at the band's edge."""
+    seen = at.seen
     if seen.running is None or seen.since is None:
         return True
     if at.flex.pattern is Pattern.DRAWS:
         return False
-    if seen.previous_since is None or seen.previous_since < memory.disturbed_at:
-        return True
-    spreads = (model.on_spread, model.off_spread)
-    spread, other_spread = spreads if at.direction is Direction.REDUCE else spreads[::-1]
-    previous_s = seen.since - seen.previous_since
-    was_our_hold = seen.previous_since < memory.released_at
-    return (
-        at.position_s > at.flex.phase_s * (1.1 + 3 * spread)
-        or previous_s > at.flex.other_s * (1.5 + 3 * other_spread)
-        or (previous_s < at.flex.other_s / 4 and not was_our_hold)
+    return seen.previous_since is None or seen.previous_since < memory.disturbed_at
+
+
+def _overlong_phase(at: Situation, memory: Memory) -> bool:
+    longest_s = at.flex.phase_s * (LONGEST_PHASE + SPREADS * at.spreads[0])
+    return at.flex.pattern is Pattern.CYCLE and at.position_s > longest_s
+
+
+def _unusual_phase_before(at: Situation, memory: Memory) -> bool:
+    """After an overlong rest it is beyond its band, and after a very short one, anywhere."""
+    seen, usual_s = at.seen, at.flex.other_s
+    if at.flex.pattern is Pattern.DRAWS or seen.since is None or seen.previous_since is None:
+        return False
+    previous_s, was_our_hold = (
+        seen.since - seen.previous_since,
+        seen.previous_since < memory.released_at,
+    )
+    return previous_s > usual_s * (LONGEST_PHASE_BEFORE + SPREADS * at.spreads[1]) or (
+        previous_s < usual_s * SHORTEST_PHASE_BEFORE and not was_our_hold
     )
 
 
@@ -76,7 +92,9 @@ START_GUARDS: list[tuple[Guard, Obstacle]] = [
     (_out_of_service, Obstacle.OUT_OF_SERVICE),
     (_protected_cycle, Obstacle.PROTECTED_CYCLE),
     (_wrong_phase, Obstacle.WRONG_PHASE),
-    (_unknown_position, Obstacle.UNKNOWN_POSITION),
+    (_unseen_start, Obstacle.UNKNOWN_POSITION),
+    (_overlong_phase, Obstacle.UNKNOWN_POSITION),
+    (_unusual_phase_before, Obstacle.UNKNOWN_POSITION),
     (_stale_sensor, Obstacle.STALE_SENSOR),
     (_at_limit, Obstacle.AT_LIMIT),
     (_too_early, Obstacle.TOO_EARLY),

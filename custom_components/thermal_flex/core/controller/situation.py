@@ -31,6 +31,12 @@ class Situation:
         return 0.0 if self.seen.since is None else self.now - self.seen.since
 
     @property
+    def spreads(self) -> tuple[float, float]:
+        """How much the phase that is interrupted varies, and how much the other does."""
+        on, off = self.model.on_spread, self.model.off_spread
+        return (on, off) if self.direction is Direction.REDUCE else (off, on)
+
+    @property
     def stale_at(self) -> float:
         """When the thermometer's silence stops meaning "no change"."""
         if not self.settings.has_thermometer:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from math import isclose
+from math import inf, isclose
 from typing import Any, NamedTuple
 
 from ..controller import Control
@@ -12,9 +12,9 @@ from ..model import DAY_S, HOUR_S, Direction, Kind
 from .state import DeviceState, ForeignCall, Origin
 
 # How long our change is looked out for once its hold is closed, if the device was last seen...
-# ...released, with no meter to prove it: the slowest clouds are polled every quarter of an hour.
+# ...released, as the meter confirms: the slowest clouds are polled every quarter of an hour.
 WATCH_RELEASED_S = 20 * 60.0
-# ...never to have shown the change, or with somebody's everyday setpoint in its place.
+# ...released on its own word alone, or with somebody's everyday setpoint in place of ours.
 WATCH_DISPLACED_S = 2 * HOUR_S
 # ...at a far-off setpoint, as a window function's, which puts back what it found.
 WATCH_SUSPENDED_S = DAY_S
@@ -50,6 +50,8 @@ class Change(ABC):
     """When its release was first sent."""
     adopted: bool = False
     """Somebody has asked for the very state that we left it in, so that state is now theirs."""
+    confirmed: bool = False
+    """Whether the meter bore out the device's word that it was released."""
     closed_at: float | None = None
     watch_until: float = 0.0
     """Once its hold is closed: until when a state that shows it is still ours."""
@@ -68,7 +70,7 @@ class Change(ABC):
 
     def watch_s(self, state: DeviceState) -> float:
         """How long our change could still turn up from behind a state that does not show it."""
-        return WATCH_DISPLACED_S if self.shown_at is None else WATCH_RELEASED_S
+        return WATCH_RELEASED_S if self.confirmed else WATCH_DISPLACED_S
 
     def is_interrupted(self, state: DeviceState) -> bool:
         """Say whether somebody has changed something else while our change is still in place."""
@@ -79,6 +81,7 @@ class Change(ABC):
         return False
 
     def _expect_replay(self, now: float) -> None:
+        self.confirmed = False
         self.watch_until = max(self.watch_until, now + WATCH_RELEASED_S)
 
 
@@ -106,6 +109,10 @@ class PowerCut(Change):
             self._expect_replay(now)
         elif call.off is not None:
             self.adopted = call.off
+
+    def watch_s(self, state: DeviceState) -> float:
+        """Once its appliance has drawn power, a plug that goes off does so for another reason."""
+        return -inf if self.confirmed else WATCH_DISPLACED_S
 
 
 @dataclass(slots=True, kw_only=True)

@@ -143,7 +143,7 @@ class Ledger:
         if closing:
             if change and state and change.left_override(state):
                 controller.failed(Failure.OVERRIDE_STAYS, now)
-            self.close(now, proven=controller.release_proven)
+            self.close(now, confirmed=controller.release_confirmed)
         for each in self.closed:
             step.due(each.watch_until, now)
         if self._awaited is not None:
@@ -176,19 +176,18 @@ class Ledger:
                 change.watch_until = min(change.watch_until, now + self._watch_s(change, state))
             elif self._awaited is None:
                 self.closed.remove(change)
-                change.closed_at, change.watch_until = None, 0.0
+                change.closed_at, change.watch_until, change.confirmed = None, 0.0, False
                 self.change, self._reading = change, Control.NORMAL
                 return change
         return None
 
-    def close(self, now: float, *, proven: bool = False) -> None:
-        """Go on looking out for the present change, unless a meter has `proven` that it is gone."""
+    def close(self, now: float, *, confirmed: bool = False) -> None:
+        """Go on looking out for the present change, for less long if its release is `confirmed`."""
         change, self.change = self.change, None
         if change is None or change.sent_at is None:
             return
-        change.closed_at = now
-        watch_s = 0.0 if proven else self._watch_s(change, self._state)
-        change.watch_until = max(change.watch_until, now + watch_s)
+        change.closed_at, change.confirmed = now, confirmed
+        change.watch_until = max(change.watch_until, now + self._watch_s(change, self._state))
         # The ones that can wait longest to turn up are the ones to keep.
         self.closed = sorted([*self.closed, change], key=self._forget_at)[-MAX_CLOSED:]
 

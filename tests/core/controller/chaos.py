@@ -8,8 +8,11 @@ import sys
 from dataclasses import dataclass, replace
 from random import Random
 
-from tests.core.controller.referee import BrokenRule, Referee, require
-from tests.core.controller.world import World, make_model
+from tests.core.controller.devices import Plug, Thermostat
+from tests.core.controller.lying_world import LyingWorld
+from tests.core.controller.neighbours import Neighbours
+from tests.core.controller.referee import BrokenRule, Referee
+from tests.core.controller.world import make_model
 from thermal_flex_hub.core.controller import Order, Settings
 from thermal_flex_hub.core.model import Direction, Kind, Pattern, Protections
 from thermal_flex_hub.core.rules import CoordRed, IndivRed, Slot
@@ -27,7 +30,7 @@ class Greedy:
         return Slot(0.0)
 
 
-class Chaos:
+class Chaos(Neighbours):
     def __init__(self, seed):
         self.random = random = Random(seed)
         model = make_model(
@@ -48,11 +51,36 @@ class Chaos:
             has_thermometer=model.pattern is Pattern.DRAWS or random.random() < 0.5,
             cuts_power=plug,
             can_increase=random.random() < 0.8,
+            lockout_s=random.choice([0, 300]),
             **random.choice([{}, owner_limits]),
         )
         self.referee = Referee()
-        self.world = World(settings, model, random.choice([0, 0, 200]), self.referee)
-        self.orders, self.trace = [], []
+        habit = random.choice(["honest", "honest", "honest", "late", "stale", "optimistic"])
+        meters = ["honest", "frozen", "stale" if habit == "stale" else "honest"]
+        lag_s = random.choice([20, 60, 180, 900])
+        self.world = LyingWorld(
+            settings,
+            model,
+            random.choice([0, 0, 200]),
+            self.referee,
+            Plug() if plug else self.thermostat(exact=habit == "optimistic" and lag_s > 60),
+            habit,
+            lag_s,
+            random.choice(meters) if plug else "honest",
+        )
+        self.orders, self.trace, self.window_is_open = [], [], False
+
+    def thermostat(self, *, exact):
+        """One that corrects an optimistic value only minutes later looks like a turn of its dial."""
+        random = self.random
+        rounding = [{}] if exact else [{}, {"grid": 2.0}, {"reach": 1.0}]
+        return Thermostat(
+            style=random.choice(["plain", "preset", "vendor"]),
+            permanent=random.random() < 0.5,
+            wakes=random.random() < 0.5,
+            high=random.choice([None, 40.0]),
+            **random.choice(rounding),
+        )
 
     def play(self):
         # Each sequence has only some kinds of fault, or nearly none would get as far as a hold.
@@ -66,8 +94,9 @@ class Chaos:
             self.world.run(
                 self.random.choice([0, 2, 20, 100, 300, 900, 1500]) * self.random.random()
             )
-        self.world.run(3 * 3600)
-        require(self.world.applied is None, "3: nothing stays held once the faults are over")
+        self.cancellation(len(self.orders))
+        self.world.run(5 * 3600)
+        self.referee.at_the_end(self.world)
 
     def a_while(self):
         return self.random.choice([3, 40, 400, 2500]) * self.random.uniform(0.5, 1.5)
@@ -80,7 +109,7 @@ class Chaos:
 
     def event(self):
         random, world = self.random, self.world
-        duration_s = random.choice([120, 600, 3600])
+        duration_s = random.choice([120, 600, 3600, 3600, 8 * 3600])
         order = Order(
             event_id=f"e{len(self.orders)}",
             start=world.now + random.choice([-60, 0, 0, 200]),
@@ -98,8 +127,8 @@ class Chaos:
             if self.world.controller and order.event_id in self.referee.open_events:
                 self.world.controller.schedule(order)
 
-    def cancellation(self):
-        for order in self.orders[-2:]:
+    def cancellation(self, count=2):
+        for order in self.orders[-count:]:
             self.referee.open_events.pop(order.event_id, None)
             self.referee.wants_end(self.world, order.event_id)
             if self.world.controller:
@@ -108,6 +137,10 @@ class Chaos:
     def owner_tests(self):
         if world := self.world.controller and self.world:
             world.controller.test_pause(world.now, world.observation(), 30)
+
+    def owner_reinstates(self):
+        if self.world.controller:
+            self.world.controller.reinstate()
 
     def owner_resumes(self):
         if self.world.controller:
@@ -131,18 +164,24 @@ class Chaos:
         if case := self.referee.case:
             case.due_at = min(case.due_at, max(self.world.now, case.commanded_at + 400))
 
-    def owner_switches_on(self):
-        self.world.owner_switches(on=True)
-
-    def owner_switches_off(self):
-        self.world.owner_switches(on=False)
-        self.world.after(self.a_while(), self.owner_switches_on)
-
     def calls_fail(self):
-        self.fault("calls", self.random.choice(["fail", "pretend"]))
+        self.fault("calls", self.random.choice(["fail", "lost", "hang", "second fails"]))
 
-    def calls_hang(self):
+    def pauses_land_late(self):
         self.fault("call_delay_s", self.random.choice([3, 60, 200, 600]))
+
+    def state_sticks(self):
+        cloud = self.world.cloud
+        cloud.stuck = True
+        self.world.after(self.a_while(), lambda: setattr(cloud, "stuck", False))
+
+    def compressor_stalls(self):
+        """For long enough that the appliance is far outside its band when it starts again."""
+        world = self.world
+        if not world.seized:
+            world.seized = True
+            stall_s = world.truth.off_s * self.random.uniform(2.2, 3)
+            world.after(stall_s, lambda: setattr(world, "seized", False))
 
     def device_drops_out(self):
         self.fault("reachable", False)
@@ -190,27 +229,26 @@ class Chaos:
         def boot():
             self.referee.stopping = False
             self.world.boot()
-            if case := self.referee.case:
-                case.visible_since = case.tried_at = None
-            self.referee.wants_end(self.world, urgent=True)
+            self.referee.on_boot(self.world)
             self.redelivery()
 
         if self.world.controller:
             self.world.crash()
             self.world.after(self.a_while(), boot)
 
-    WEIGHTS = {  # noqa: RUF012
+    WEIGHTS = Neighbours.WEIGHTS | {
         "event": 9,
         "redelivery": 2,
         "cancellation": 2,
         "owner_tests": 2,
+        "owner_reinstates": 2,
         "owner_resumes": 1,
         "owner_opts_out": 1,
         "owner_shortens_the_pause": 0.3,
-        "owner_switches_on": 1,
-        "owner_switches_off": 1,
         "calls_fail": 3,
-        "calls_hang": 3,
+        "pauses_land_late": 2,
+        "state_sticks": 1.5,
+        "compressor_stalls": 0.5,
         "device_drops_out": 2,
         "blackout": 0.5,
         "meter_drops_out": 0.7,
@@ -237,8 +275,8 @@ class Chaos:
 
 
 def play(seeds):
-    """Play each seed, and return how many holds began."""
-    holds = 0
+    """Play each seed. Return how many holds began, and how many sequences had a doubtful choice."""
+    holds = doubtful = 0
     for seed in seeds:
         chaos = Chaos(seed)
         try:
@@ -247,9 +285,14 @@ def play(seeds):
             err.add_note(f"seed {seed}: {', '.join(chaos.trace)}")
             raise
         holds += chaos.referee.holds
-    return holds
+        doubtful += chaos.referee.in_doubt
+    return holds, doubtful
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1])
-    print(f"{count} sequences, {play(range(count))} holds, no rule broken")
+    holds, doubtful = play(range(count))
+    print(f"{count} sequences, {holds} holds, no rule broken")
+    print(
+        f"{count - doubtful} ended exactly as their twin had to; the rest only free of our change"
+    )

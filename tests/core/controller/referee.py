@@ -1,16 +1,22 @@
 """The safety rules, judged from the world's true state and not from the controller's."""
 
 import json
+from collections import Counter
 from dataclasses import dataclass
 from math import inf
 
+from tests.core.controller.devices import MOVE
 from tests.core.controller.world import BAND_C
-from thermal_flex_hub.core.controller import Command, Control, Controller, Problem
+from thermal_flex_hub.core.controller import CallStatus, Command, Control, Controller, Problem
 from thermal_flex_hub.core.model import Kind, Pattern
 
 SLACK_S = 0.01
 STALE_S = 900.0
 LONGEST_BACKOFF_S = 900.0
+HOLDS_PER_EVENT = 4
+# For this long after a hold, a state may still be the device's answer to it.
+ANSWER_S, LATE_ANSWER_S = 90.0, 20 * 60.0
+WATCH_S = 2.5 * 3600
 
 
 class BrokenRule(AssertionError):  # noqa: N818
@@ -33,7 +39,16 @@ class Case:
     min_hold_s: float
     landed_at: float | None = None
     known_at: float | None = None
+    shown: bool = False
     followed: bool = False
+    overruled: bool = False
+    disturbed: bool = False
+    corrected: bool = False
+    was_normal: bool = False
+    is_away: bool = False
+    away_at: float = -inf
+    delay_s: float = 0.0
+    seen_landing: bool = False
     urgent_at: float = inf
     tried_at: float | None = None
     visible_since: float | None = None
@@ -47,7 +62,13 @@ class Referee:
         self.door_opened_at = -inf
         self.full_at = -inf
         self.stopping = False
-        self.holds = 0
+        self.holds = self.writes = 0
+        self.holds_for = Counter()
+        self.in_doubt = False
+        """Somebody's choice could not be told from a lie, so the twin is no longer the answer."""
+        self.excused = False
+        self.unseen_until = -inf
+        self.busy_at = -inf
 
     def wants_end(self, world, event_id=None, *, urgent=False):
         """The hub, the owner or a sensor has called for the hold to end."""
@@ -59,23 +80,36 @@ class Referee:
     def on_step(self, world, seen, command):
         if world.depth >= 1 - 1e-6:
             self.full_at = world.now
+        if world.controller.owes_release:
+            self.busy_at = world.now
         if command in (Command.PAUSE, Command.BOOST):
             self.judge_start(world, seen, command)
         elif command is Command.RELEASE:
-            require(seen.control is not Control.TAKEN, "5: a person's change wins")
+            require(world.release_call is not CallStatus.RUNNING, "3: one release runs at a time")
             if self.case:
                 self.case.tried_at = world.now
         if not (case := self.case):
             return
-        if seen.control is not Control.HELD:
+        if world.shown is not None and world.shown == world.cloud.truth and world.ours and not case.disturbed:
+            window_s = ANSWER_S if world.cloud.habit == "optimistic" else LATE_ANSWER_S
+            case.corrected |= world.now <= case.commanded_at + window_s
+        case.overruled |= seen.control in (Control.TAKEN, Control.OFF)
+        held = seen.control is Control.HELD
+        if not (held and world.applied):
             case.visible_since = None
         elif case.visible_since is None:
             case.visible_since = world.now
-        # A thermostat's compressor is known to have switched only once the meter shows it.
-        shown = seen.control is Control.HELD and case.known_at is None
+        # The compressor is known to have switched only once the device and the meter show it.
         followed = seen.running is (case.command is Command.BOOST)
-        if shown or (seen.control is Control.HELD and followed and not case.followed):
-            case.known_at, case.followed = world.now, followed or world.settings.cuts_power
+        if (held and not case.shown) or (followed and not case.followed):
+            case.known_at = world.now
+        case.shown, case.followed = case.shown or held, case.followed or followed
+        if held and case.was_normal:
+            case.known_at = world.now
+        if seen.control is not Control.UNAVAILABLE:
+            case.was_normal = not held
+        case.away_at = world.now if seen.control is Control.UNAVAILABLE else case.away_at
+        case.is_away, case.delay_s = seen.control is Control.UNAVAILABLE, max(case.delay_s, seen.delay_s)
         blind = seen.running is None or seen.control is Control.UNAVAILABLE or world.model is None
         if blind or seen.protected or self.stale(world, seen) or self.at_limit(world, seen, case):
             self.wants_end(world)
@@ -107,7 +141,10 @@ class Referee:
         require(settings.enabled and not settings.observe_only, "the owner takes part")
         require(not self.stopping, "2: nothing starts once we are stopping")
         require(pause or not settings.cuts_power, "7: a plug cannot force a run")
-        require(not world.switched_off, "5: what the owner switched off stays off")
+        knows = world.cloud.shown == world.device.state()
+        require(not (knows and world.device.off), "5: what the owner switched off stays off")
+        # What we note down as the device's usual state is then not the truth.
+        self.in_doubt |= not knows or world.device.setting != world.twin.setting
         require(seen.control is Control.NORMAL, "4: no start on a device that is away")
         require(not (world.defrosting or world.sanitising), "a defrost or hygiene cycle goes on")
         require(world.running is pause and seen.running is pause, "4: no start in the wrong phase")
@@ -128,6 +165,8 @@ class Referee:
 
         if not event_id.startswith("test:"):
             require(world.now <= self.open_events.get(event_id, -inf), "only live events count")
+            self.holds_for[event_id] += 1
+            require(self.holds_for[event_id] <= HOLDS_PER_EVENT, "an event holds it four times")
             self.served = [(e, at) for e, at in self.served if world.now - at < 86400]
             if event_id not in dict(self.served):
                 self.served.append((event_id, world.now))
@@ -143,31 +182,115 @@ class Referee:
         controller.restore(json.loads(world.disk), world.now)
         return controller.owes_release
 
-    def on_land(self, world, command):
-        case = self.case
-        if command is Command.RELEASE and world.applied and case.urgent_at > world.now:
-            held_s = world.now - case.landed_at
-            require(held_s + SLACK_S >= case.min_hold_s, "6: the shortest rest is honoured")
-        elif command is not Command.RELEASE:
-            case.landed_at, case.tried_at = world.now, None
+    def is_involved(self, world):
+        """Whether a change of ours is in place, on its way, or could be taken for a late one."""
+        return world.now - self.busy_at < WATCH_S or world.ours or world.now < self.unseen_until
+
+    def on_choice(self, world, call):
+        """Somebody is about to change the device. Nobody can honour a choice that does not show."""
+        if self.is_involved(world) and (not world.is_truthful() or world.now < self.unseen_until):
+            self.in_doubt = True
+        if case := self.case:
+            case.disturbed = True
+
+    def button_pressed(self, world):
+        """A plug that goes off by its own button looks like our pause, until the meter rules."""
+        ledger = world.ledger
+        self.in_doubt |= bool(self.is_involved(world)) and (
+            ledger.is_watching(world.now) or not world.is_truthful()
+        )
+
+    def setpoint_chosen(self, world, value, *, by_schedule=False):
+        if not (case := self.case) or not self.is_involved(world):
+            return
+        change = world.ledger.change
+        answering = world.now <= case.commanded_at + ANSWER_S + case.delay_s
+        self.in_doubt |= answering or change is not None and change.shown_at is None
+        # Choosing what we found looks like our release, and so gets the schedule back too.
+        changes = (world.ledger.change, *world.ledger.closed)
+        self.in_doubt |= not by_schedule and any(c and c.original == value for c in changes)
+
+    def on_window(self, world):
+        self.setpoint_chosen(world, 0.0)
+        return self.writes
+
+    def on_delay(self, world):
+        self.unseen_until = max(self.unseen_until, world.now + world.call_delay_s + SLACK_S)
+
+    def on_replay(self, world, command):
+        if command is not None and (case := self.case):
+            case.landed_at, case.seen_landing = world.now, False
+            case.visible_since = None
+            if case.overruled or case.tried_at is not None:
+                case.due_at, case.urgent_at = min(case.due_at, world.now), inf
+
+    def on_boot(self, world):
+        if case := self.case:
+            case.visible_since, case.away_at = None, world.now
+            case.urgent_at, case.was_normal = inf, True
+        if world.ledger.change is not None:
+            self.wants_end(world, urgent=True)
+
+    def on_write(self, world, command):
+        """A call of ours reaches the true device."""
+        case, self.writes = self.case, self.writes + 1
+        if command is not Command.RELEASE:
+            case.landed_at = world.now
+            case.seen_landing = world.now == case.commanded_at or (
+                world.is_truthful() and not case.delay_s and not case.shown
+            )
+            return
+        switched_off = world.twin.off and world.device.off
+        require(self.in_doubt or not switched_off, "5: what the owner switched off stays off")
+        if world.applied and case.seen_landing and case.urgent_at > world.now:
+            held_s = world.now - min(case.landed_at, world.switched_at)
+            rested = held_s + SLACK_S >= case.min_hold_s or case.disturbed
+            require(rested, "6: the shortest rest is honoured")
 
     def before_step(self, world):
         """Time has passed, and the controller has not yet been told."""
-        case = self.case
-        if not world.applied:
-            return
-        if world.controller is None:
-            return
-        require(world.controller.owes_release, "3: somebody is due to release it")
-        if case.visible_since is None:
+        if not (case := self.case) or world.controller is None:
             return
         if world.settings.has_thermometer and world.now > world.reading[1] + STALE_S:
             case.due_at = min(case.due_at, world.reading[1] + STALE_S)
-        due_at = min(max(case.due_at, case.known_at + case.min_hold_s), case.urgent_at)
+        rested_at = (case.known_at or case.commanded_at) + case.min_hold_s
+        due_at = min(max(case.due_at, rested_at), case.urgent_at)
+        if case.tried_at is None and not (case.overruled or case.is_away):
+            late_s = world.now - max(due_at, case.away_at)
+            require(late_s <= 5 + SLACK_S, "1: the release is sent on time, whatever shows")
+        if not world.applied:
+            return
+        # A rounded value that first shows this late looks like a turn of the dial.
+        rounds = getattr(world.device, "value", 0) % 8 not in (0, MOVE, 8 - MOVE)
+        window_s = ANSWER_S if world.cloud.habit == "optimistic" else LATE_ANSWER_S
+        late = not case.corrected and world.now > case.commanded_at + window_s
+        self.excused |= rounds and late
+        self.in_doubt |= self.excused
+        if not self.in_doubt and not self.may_only_warn(world):
+            require(world.ledger.is_watching(world.now), "3: somebody is due to release it")
+        if case.visible_since is None:
+            return
         late_s = world.now - max(due_at, case.visible_since)
-        if late_s > 5 + SLACK_S:
-            require(case.tried_at is not None, "1: released on time")
         if late_s > LONGEST_BACKOFF_S + SLACK_S:
-            require(world.now - case.tried_at <= LONGEST_BACKOFF_S + SLACK_S, "3: retried")
-        if late_s > 60 + SLACK_S:
-            require(Problem.RELEASE_FAILED in world.problems, "3: the owner is told")
+            retried = world.now - (case.tried_at or -inf) <= LONGEST_BACKOFF_S + SLACK_S
+            require(retried, "3: the release is retried")
+        patience_s = 60 + world.settings.lockout_s + case.delay_s
+        require(late_s <= patience_s + SLACK_S or self.told(world), "3: the owner is told")
+
+    def may_only_warn(self, world):
+        """A plug that goes off after its state and its meter both showed power is left off."""
+        lands_late = world.cloud.habit == "optimistic" and self.unseen_until > -inf
+        return world.settings.cuts_power and (world.meter == "stale" or lands_late)
+
+    def told(self, world):
+        return bool(world.problems & {Problem.RELEASE_FAILED, Problem.SWITCHED_OFF})
+
+    def at_the_end(self, world):
+        """The faults have been over for hours."""
+        if self.may_only_warn(world) and world.ours and Problem.SWITCHED_OFF in world.problems:
+            return
+        require(world.ours is None or self.excused, "3: nothing stays held")
+        if not self.in_doubt:
+            as_found = world.device.setting == world.twin.setting
+            require(as_found, "8: the device is as it would have been, its schedule included")
+            require(Problem.RELEASE_FAILED not in world.problems, "3: the alarm clears")

@@ -400,6 +400,9 @@ class Controller:
         self._memory.released_at = now if hold.restored else hold.released_at or now
         if hold.restored or now > hold.overrun_at:
             self._memory.disturbed_at = now
+        if self.settings.senses_running and hold.shown and not hold.followed:
+            # A meter that missed the pause shows a false phase or two as it comes back to life.
+            self._memory.disturbed_at = now + ECHO_TIMEOUT_S
         if hold.direction is Direction.REDUCE and seen.control is Control.NORMAL:
             timed = self.settings.cuts_power and self.settings.senses_running and hold.followed
             self._aftercare = Aftercare.after(hold, now, self._memory, times_restart=timed)

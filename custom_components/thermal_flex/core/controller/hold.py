@@ -195,7 +195,7 @@ class Hold:
             self._announce_start(step)
             self.followed = True
             if not (settings.cuts_power and self.shown):
-                self.switched_at = now
+                self.switched_at = max(self.switched_at or self.started_at, seen.since or now)
 
     def _check_undone(self, now: float, seen: Observation, step: Step) -> None:
         """A device that looks released may only be stale: believe the meter, or else time."""

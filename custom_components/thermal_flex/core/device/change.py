@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from math import inf, isclose
+from math import isclose
 from typing import Any, NamedTuple
 
 from ..controller import Control
@@ -21,12 +21,12 @@ WATCH_SUSPENDED_S = DAY_S
 # ...off or in another mode. A heating setpoint may stay out of sight for a whole summer.
 WATCH_HIDDEN_S = 365 * DAY_S
 
-# A state that shows this soon after our call may be the integration's guess, not the device's word.
-_OPTIMISTIC_S = 5.0
 # The attributes of one change may arrive in separate reports, this far apart.
 _SIDE_EFFECT_S = 10.0
 # A setpoint that has been through a conversion of units comes back within this.
 _CONVERSION_ERROR = 0.3
+# Rounding to the nearest step of any grid takes a setpoint less than this many times our move.
+_FAR = 2.0
 
 
 class Restore(NamedTuple):
@@ -112,7 +112,7 @@ class PowerCut(Change):
 
     def watch_s(self, state: DeviceState) -> float:
         """Once its appliance has drawn power, a plug that goes off does so for another reason."""
-        return -inf if self.confirmed else WATCH_DISPLACED_S
+        return 0.0 if self.confirmed else WATCH_DISPLACED_S
 
 
 @dataclass(slots=True, kw_only=True)
@@ -203,7 +203,7 @@ class SetpointChange(Change):
             return WATCH_HIDDEN_S
         if _same(value, self.original) or (self.override and state.preset == self.preset):
             return Change.watch_s(self, state)
-        return WATCH_DISPLACED_S if abs(self._share(value)) < 2 else WATCH_SUSPENDED_S
+        return WATCH_DISPLACED_S if abs(self._share(value)) < _FAR else WATCH_SUSPENDED_S
 
     def is_interrupted(self, state: DeviceState) -> bool:
         """Say whether somebody has chosen another mode or preset, or undone our move by a call."""
@@ -220,7 +220,7 @@ class SetpointChange(Change):
             return Control.TAKEN
         if (value := state.setpoints.get(self.attribute)) is None:
             return Control.TAKEN if self._is_elsewhere(state) else Control.UNAVAILABLE
-        if state.mode == self.mode and self.wish is None:
+        if state.mode == self.mode and not _same(value, self.wish):
             self._learn(now, value, state, delay_s)
         if self._is_ours(value):
             # With our override gone, the same number is the schedule's or the preset's own.
@@ -229,7 +229,7 @@ class SetpointChange(Change):
         if not self._is_original(state) or self._is_elsewhere(state):
             return Control.TAKEN
         overridden = self.selectable and self.override is not None and state.preset == self.override
-        pushed = _same(self._other_in(state.setpoints), self.pushed)
+        pushed = not self.resumes and _same(self._other_in(state.setpoints), self.pushed)
         return Control.HELD if (overridden and self.wish is None) or pushed else Control.NORMAL
 
     def _learn(self, now: float, value: float, state: DeviceState, delay_s: float) -> None:
@@ -239,18 +239,18 @@ class SetpointChange(Change):
         # No rounding or clamping goes the other way, and late ones are not trusted to go far.
         share = self._share(value)
         if self.shown_at is None:
-            awaited = self.closed_at is None or now <= self.sent_at + WATCH_RELEASED_S
-            plausible = share > 0 and (prompt or (awaited and share < 2)) and not self.covered
-            if self._is_ours(value) or plausible:
+            awaited = self.closed_at is None or now <= self.sent_at + WATCH_RELEASED_S + delay_s
+            plausible = (prompt and not self.covered) or (awaited and share < _FAR)
+            if self._is_ours(value) or (share > 0 and plausible):
                 self.shown_at, self.echo = now, value
-        elif prompt and 0 < share < 2 and self._awaits_correction(state):
+        elif 0 < share < _FAR and self._may_be_guess(now, state):
             self.echo = value
         if self.shown_at is not None and self._is_ours(value):
             answering = now <= self.shown_at + _SIDE_EFFECT_S or (prompt and not self.covered)
         else:
             # A release that follows a lost pause can itself take the device off its schedule.
             answering = self.shown_at is None and self.released_at is not None
-            answering = answering and self.closed_at is None and self._is_original(state)
+            answering = answering and self._is_original(state)
         is_new = state.preset not in (self.preset, self.chosen_preset)
         if answering and self.override is None and is_new:
             self.override = state.preset
@@ -259,11 +259,11 @@ class SetpointChange(Change):
         if answering and self.pushed is None and is_pushed:
             self.pushed = other
 
-    def _awaits_correction(self, state: DeviceState) -> bool:
+    def _may_be_guess(self, now: float, state: DeviceState) -> bool:
+        """An integration may show just what we sent, and the device's own answer a little later."""
         assert self.sent_at is not None
-        assert self.shown_at is not None
-        guessed = _same(self.echo, self.moved) and self.shown_at <= self.sent_at + _OPTIMISTIC_S
-        return guessed and state.preset == (self.override or self.preset)
+        soon = now <= self.sent_at + ECHO_TIMEOUT_S and self.wish is None
+        return soon and _same(self.echo, self.moved) and state.preset == (self.override or self.preset)
 
     def _is_replay(self, now: float, origin: Origin) -> bool:
         if origin is Origin.REPLAY:

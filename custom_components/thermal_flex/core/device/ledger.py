@@ -213,7 +213,13 @@ class Ledger:
     def _time(self, now: float, change: Change, control: Control) -> None:
         """Measure the delay by how long after our call the device turns to showing our change."""
         assert change.sent_at is not None
-        if control is Control.HELD and self._reading is Control.NORMAL and self._delays_s:
+        is_replay = now < change.watch_until
+        if (
+            control is Control.HELD
+            and self._reading is Control.NORMAL
+            and self._delays_s
+            and not is_replay
+        ):
             first = change.shown_at == now or change.released_at is None
             delay_s = now - (change.sent_at if first else change.released_at or now)
             if delay_s <= WATCH_RELEASED_S:

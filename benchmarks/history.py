@@ -14,7 +14,7 @@ from typing import Any
 import click
 import psutil
 
-from demo.harness import Appliance, HomeAssistant, Hub, Owner
+from support.harness import Appliance, HomeAssistant, Hub, Owner
 
 FRIDGE = Appliance("Fridge", "plug", on_s=1200, off_s=2400, power_w=120)
 METER = "sensor.fridge_power"

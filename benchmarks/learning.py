@@ -14,8 +14,8 @@ from itertools import product
 from math import exp
 from typing import Any
 
-from tests.core.learning import histories
-from tests.core.learning.histories import DAY, START, Thermostat
+from support import histories
+from support.histories import DAY, START, Thermostat
 from thermal_flex_hub.core.learning import Hints, Learner, Status
 from thermal_flex_hub.core.model import Kind
 

@@ -19,18 +19,9 @@ from typing import Any
 import numpy as np
 from sqlalchemy import insert
 
-from tests.core.learning import histories
-from tests.hub.helpers import running_hub
-from tests.hub.settlement import paper
-from tests.hub.settlement.market import (
-    EVENING,
-    SETTINGS,
-    Market,
-    clock_at,
-    each,
-    reference_fleet,
-    sell,
-)
+from support import histories, paper
+from support.hub import running_hub
+from support.market import EVENING, SETTINGS, Market, clock_at, each, reference_fleet, sell
 from thermal_flex_hub.core.controller import Controller, Settings
 from thermal_flex_hub.core.messages import Report
 from thermal_flex_hub.core.model import DAY_S, Direction
@@ -85,7 +76,7 @@ async def run_fleet(seed: int, names: list[str], per_home: int) -> dict[str, Tri
                 await hub.service.homes.take_roll()
                 await each(lambda home: home.heartbeat(), market.homes)
                 await hub.service.fleet.refresh()
-                terms = {"start": start, "duration_s": 60 * scenario.minutes}
+                terms: dict[str, Any] = {"start": start, "duration_s": 60 * scenario.minutes}
                 terms |= {"scheme": scenario.scheme, "direction": scenario.direction}
                 if scenario.share < 1:
                     most_w = (await hub.ok("POST", "/quotes", terms))["firm_w"]
@@ -206,6 +197,7 @@ async def measured() -> None:
         halfway = (samples[0][0] + samples[-1][0]) / 2
         learner = histories.feed([sample for sample in samples if sample[0] < halfway])
         model = learner.verdict(halfway).model
+        assert model is not None
         profile = Controller(Settings(), model).profile("fridge")
         assert profile is not None
         flex = profile.flex(Direction.REDUCE)

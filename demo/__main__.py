@@ -13,7 +13,8 @@ from pathlib import Path
 import aiohttp
 import click
 
-from .harness import HarnessError
+from support.harness import HarnessError
+
 from .story import play
 
 

@@ -9,12 +9,12 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any
 
+from support.harness import Appliance, HarnessError, HomeAssistant, Hub, Neighbourhood, Owner, until
+from support.harness.hub import API
+from support.harness.owner import NO_PROTECTIONS
 from thermal_flex_hub.simulator import FleetRow, tanks
 
 from . import telling
-from .harness import Appliance, HarnessError, HomeAssistant, Hub, Neighbourhood, Owner, until
-from .harness.hub import API
-from .harness.owner import NO_PROTECTIONS
 from .telling import say, step
 
 HOMES = 100

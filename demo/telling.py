@@ -9,9 +9,8 @@ from typing import Any
 
 import click
 
+from support.harness import Appliance, Change, HomeAssistant, Hub
 from thermal_flex_hub.simulator import Outcome
-
-from .harness import Appliance, Change, HomeAssistant, Hub
 
 
 def step(title: str) -> None:

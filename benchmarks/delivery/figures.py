@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from support.fleets import EVENING, mixed, one_class, reference
 from thermal_flex_hub.core.messages import Scheme, Signer
 from thermal_flex_hub.planning import Ask, Fleet, quote
 from thermal_flex_hub.simulator import Population, carry_out, quote_for, simulate, tanks
-
-from .fleets import EVENING, mixed, one_class, reference
 
 _FIRM_SEEDS = 200
 _FIRM_FLEETS = 10

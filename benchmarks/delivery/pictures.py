@@ -4,13 +4,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from support.fleets import EVENING, reference
 from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.model import Direction
 from thermal_flex_hub.planning import IDEAL, Ask, Conditions, Fleet, capacity
 from thermal_flex_hub.simulator import Population, simulate
 from thermal_flex_hub.simulator.plot import plot
-
-from .fleets import EVENING, reference
 
 _FINE = [minutes / 2 for minutes in range(1, 121)]
 _COARSE = [2, 5, 10, 15, 22, 30, 45, 60]

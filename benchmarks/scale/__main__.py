@@ -16,10 +16,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from tests.hub.postgres import Cluster, find_programs
+from support.postgres import Cluster, find_programs
+from support.scale import crashes, rig
+from support.scale.verdicts import Verdicts
 
-from . import aftermath, crashes, quotes, rig, selling, streams, webhooks
-from .verdicts import Verdicts
+from . import aftermath, quotes, selling, streams, webhooks
 
 PARTS = ("webhooks", "names", "streams", "quotes", "aftermath", "crashes", "selling")
 DATABASES = ("sqlite", "postgresql")

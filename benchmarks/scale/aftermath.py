@@ -7,10 +7,9 @@ from statistics import median
 
 import aiohttp
 
+from support.scale import population, rig
+from support.scale.verdicts import Verdicts
 from thermal_flex_hub.core.messages import ApplianceReport, Report
-
-from . import population, rig
-from .verdicts import Verdicts
 
 
 async def measure(new_database: rig.NewDatabase, verdicts: Verdicts, count: int) -> None:

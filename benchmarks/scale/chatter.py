@@ -10,10 +10,9 @@ from collections import Counter
 
 import aiohttp
 
+from support.scale import population
 from thermal_flex_hub.core.model import HOUR_S
 from thermal_flex_hub.settings import Settings
-
-from . import population
 
 PUBLISH_EVERY_S = HOUR_S
 

@@ -10,12 +10,11 @@ from typing import Any
 
 import aiohttp
 
-from demo.harness.process import Process
+from support.harness.process import Process
+from support.scale import population, rig
+from support.scale.verdicts import Verdicts
 from thermal_flex_hub.core.model import DAY_S, HOUR_S
 from thermal_flex_hub.settings import Settings
-
-from . import population, rig
-from .verdicts import Verdicts
 
 _DURATIONS_S = (60, 120, 180, 300, 450, 600, 900, 1200, 1800)
 
@@ -81,7 +80,9 @@ async def _costs(
     homes = appliances // population.APPLIANCES_A_HOME
     async with rig.running(new_database, population.fleet(homes)) as running:
         (hub,) = running.hubs
-        async with rig.helper("chatter", hub.folder.parent, hub.url + rig.API, homes) as chatter:
+        async with rig.helper(
+            f"{__package__}.chatter", hub.folder.parent, hub.url + rig.API, homes
+        ) as chatter:
             # With events sold, quotes must plan around them and heartbeats must look them up.
             requests_s = []
             for hours in (0.5, 4, 12):

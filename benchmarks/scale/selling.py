@@ -8,11 +8,10 @@ from itertools import cycle
 
 from sqlalchemy import select
 
+from support.scale import population, rig
+from support.scale.verdicts import Verdicts
 from thermal_flex_hub.core.messages import Broadcast
 from thermal_flex_hub.store.schema import events
-
-from . import population, rig
-from .verdicts import Verdicts
 
 REQUESTS = 50
 

@@ -14,7 +14,7 @@ from functools import cache
 from aiohttp import web
 from jwt.utils import base64url_decode
 
-from tests.hub.names import name_server
+from support.dns import name_server
 
 LOOKUP_S = 0.02
 

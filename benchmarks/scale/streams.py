@@ -6,9 +6,10 @@ from collections import Counter, defaultdict
 
 import aiohttp
 
-from . import population, rig
+from support.scale import population, rig
+from support.scale.verdicts import Verdicts
+
 from .sink import acknowledgement
-from .verdicts import Verdicts
 
 
 async def measure(new_database: rig.NewDatabase, verdicts: Verdicts, count: int) -> None:

@@ -21,12 +21,11 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from sqlalchemy import select
 
-from demo.harness import HarnessError
+from support.harness import HarnessError
+from support.scale import population, rig
+from support.scale.verdicts import Verdicts
 from thermal_flex_hub.delivery.client import LOOKUP_BUFFER_BYTES
 from thermal_flex_hub.store.schema import events
-
-from . import population, rig
-from .verdicts import Verdicts
 
 DOMAIN = "homes.test"
 BARE_AT_ONCE = (32, 128)
@@ -65,7 +64,7 @@ class _Homes:
 async def _homes(count: int, named: bool) -> AsyncIterator[_Homes]:
     with tempfile.TemporaryDirectory(prefix="thermal-flex-") as folder:
         _certify(certificate := Path(folder, "homes.pem"))
-        async with rig.helper("sink", Path(folder), certificate) as sink:
+        async with rig.helper(f"{__package__}.sink", Path(folder), certificate) as sink:
             at = json.loads(sink.log.read_text().splitlines()[0])
             plain = f"http://127.0.0.1:{at['http']}"
             urls = [

@@ -3,7 +3,7 @@ from contextlib import AsyncExitStack
 import psutil
 import pytest
 
-from demo.harness import HomeAssistant, Hub, Owner
+from support.harness import HomeAssistant, Hub, Owner
 
 
 def pytest_collection_modifyitems(items):

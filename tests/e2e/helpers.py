@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from demo.harness import ROOT, Appliance
+from support.harness import ROOT, Appliance
 
 DATA = ROOT.parent / "shared/data"
 TOLERANCE_S = 2.0

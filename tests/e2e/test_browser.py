@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from playwright.async_api import expect
 
-from demo.harness import Appliance, until
-from demo.harness.owner import LABEL
+from support.harness import Appliance, until
+from support.harness.owner import LABEL
 from tests.e2e.browser import PATIENCE_MS, open_page
 from tests.e2e.helpers import SLACK_S
 

@@ -4,7 +4,7 @@ import subprocess
 
 import psutil
 
-from demo.harness import ROOT
+from support.harness import ROOT
 
 DEMO = ROOT / "script/demo"
 

@@ -7,7 +7,7 @@ from asyncio import to_thread
 
 import pytest
 
-from demo.harness import ROOT, Hub
+from support.harness import ROOT, Hub
 
 UV = ROOT / ".venv/tools/bin/uv"
 

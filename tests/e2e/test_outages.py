@@ -3,7 +3,7 @@
 import time
 from signal import SIGKILL, SIGTERM
 
-from demo.harness import Appliance, until
+from support.harness import Appliance, until
 from tests.e2e.helpers import SLACK_S, sleep_until
 
 FRIDGE = Appliance("Fridge", "plug", on_s=1200, off_s=2400, power_w=90)

@@ -3,7 +3,7 @@
 import time
 from hashlib import blake2b
 
-from demo.harness import Appliance, Neighbourhood
+from support.harness import Appliance, Neighbourhood
 from tests.e2e.helpers import SLACK_S, TOLERANCE_S, instants, run_start, sleep_until, switchings
 from tests.e2e.paper import Cycle
 

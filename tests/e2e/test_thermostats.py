@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from demo.harness import Appliance, until
-from demo.harness.owner import NO_PROTECTIONS
+from support.harness import Appliance, until
+from support.harness.owner import NO_PROTECTIONS
 from tests.e2e.helpers import SLACK_S, instants, request_over, sleep_until
 from tests.e2e.paper import Cycle
 

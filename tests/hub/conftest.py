@@ -9,7 +9,7 @@ import pytest
 
 @pytest.fixture(scope="session")
 def postgres():
-    from tests.hub.postgres import Cluster, find_programs
+    from support.postgres import Cluster, find_programs
 
     without = pytest.fail if os.environ.get("CI") else pytest.skip
     if not (programs := find_programs()):
@@ -35,8 +35,8 @@ def database(request, tmp_path):
 @pytest.fixture
 async def start_hub(tmp_path):
     """Start hubs with any settings, on SQLite unless `database` is one of them."""
+    from support.hub import running_hub
     from tests.hub.contract import check_answer
-    from tests.hub.helpers import running_hub
 
     async with AsyncExitStack() as stack:
         yield lambda **settings: stack.enter_async_context(
@@ -64,7 +64,7 @@ async def two_hubs(start_hub, postgres):
 
 @pytest.fixture
 async def webhooks():
-    from tests.hub.helpers import webhook_server
+    from support.hub import webhook_server
 
     async with webhook_server() as server:
         yield server

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from benchmarks.scale import crashes
-from benchmarks.scale.verdicts import Verdicts
+from support.scale import crashes
+from support.scale.verdicts import Verdicts
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there is no SIGKILL")

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from tests.hub.helpers import sqlite_threads_left
+from support.hub import sqlite_threads_left
 from thermal_flex_hub.jobs import Jobs
 from thermal_flex_hub.store import Database
 

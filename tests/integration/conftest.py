@@ -6,7 +6,7 @@ from unittest.mock import patch
 import pytest
 
 from custom_components.thermal_flex.link import HubClient, HubError, link, stream
-from tests.hub.helpers import running_hub, sqlite_threads_left
+from support.hub import running_hub, sqlite_threads_left
 from tests.integration.virtual_time import VirtualTime
 from tests.integration.world import World
 

@@ -5,10 +5,11 @@ from collections.abc import Awaitable, Callable
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ..access import Role, Staff
-from ..errors import ForbiddenError, UnauthorizedError, UnavailableError
-from ..fleet.homes import Home
-from ..hub import Hub
+from thermal_flex_hub.access import Role, Staff
+from thermal_flex_hub.errors import ForbiddenError, UnauthorizedError, UnavailableError
+from thermal_flex_hub.fleet.homes import Home
+from thermal_flex_hub.hub import Hub
+
 from .context import HUB, LIMITS
 
 HomeHandler = Callable[[web.Request, Hub, Home], Awaitable[web.StreamResponse]]

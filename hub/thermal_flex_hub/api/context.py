@@ -2,7 +2,8 @@
 
 from aiohttp import web
 
-from ..hub import Hub
+from thermal_flex_hub.hub import Hub
+
 from .limits import Limits
 
 HUB = web.AppKey("hub", Hub)

@@ -7,14 +7,23 @@ from typing import Any
 import voluptuous as vol
 from aiohttp import web
 
-from ..access import Role, Staff
-from ..core.controller.controller import MAX_HOLDS_PER_EVENT
-from ..core.messages import MAX_DURATION_S, Scheme
-from ..core.messages.schema import integer, items, number, one_of, record, timestamp, validate
-from ..core.model import Direction
-from ..events.terms import Terms
-from ..hub import Hub
-from ..planning import Selection
+from thermal_flex_hub.access import Role, Staff
+from thermal_flex_hub.core.controller.controller import MAX_HOLDS_PER_EVENT
+from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
+from thermal_flex_hub.core.messages.schema import (
+    integer,
+    items,
+    number,
+    one_of,
+    record,
+    timestamp,
+    validate,
+)
+from thermal_flex_hub.core.model import Direction
+from thermal_flex_hub.events.terms import Terms
+from thermal_flex_hub.hub import Hub
+from thermal_flex_hub.planning import Selection
+
 from .auth import for_operator
 from .reading import PAGE, body, path_id, query, spelled, text
 

@@ -6,16 +6,24 @@ from contextlib import suppress
 import voluptuous as vol
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from ..audit import Actor
-from ..core.messages import MAX_APPLIANCES, PROTOCOL, Ack, MessageError, Profile, Report
-from ..core.messages.schema import integer, record, validate
-from ..delivery import streams
-from ..delivery.client import WebhookError
-from ..delivery.guard import MAX_URL_LENGTH, check_url
-from ..delivery.outbox import Receipt
-from ..errors import ForbiddenError, InvalidError, RateLimitedError, UnavailableError
-from ..fleet.homes import Home
-from ..hub import Hub
+from thermal_flex_hub.audit import Actor
+from thermal_flex_hub.core.messages import (
+    MAX_APPLIANCES,
+    PROTOCOL,
+    Ack,
+    MessageError,
+    Profile,
+    Report,
+)
+from thermal_flex_hub.core.messages.schema import integer, record, validate
+from thermal_flex_hub.delivery import streams
+from thermal_flex_hub.delivery.client import WebhookError
+from thermal_flex_hub.delivery.guard import MAX_URL_LENGTH, check_url
+from thermal_flex_hub.delivery.outbox import Receipt
+from thermal_flex_hub.errors import ForbiddenError, InvalidError, RateLimitedError, UnavailableError
+from thermal_flex_hub.fleet.homes import Home
+from thermal_flex_hub.hub import Hub
+
 from .auth import for_home
 from .context import HUB, LIMITS
 from .reading import MAX_REPORT_BYTES, body, parse_json, text

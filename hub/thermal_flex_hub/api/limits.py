@@ -6,8 +6,8 @@ from math import ceil
 
 from aiohttp import web
 
-from ..errors import RateLimitedError
-from ..settings import Settings, networks
+from thermal_flex_hub.errors import RateLimitedError
+from thermal_flex_hub.settings import Settings, networks
 
 MAX_CALLERS = 200_000
 

@@ -6,9 +6,10 @@ import time
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ..core.messages import MessageError
-from ..errors import HubError, InvalidError, UnauthorizedError, UnavailableError
-from ..store.engine import cause_of
+from thermal_flex_hub.core.messages import MessageError
+from thermal_flex_hub.errors import HubError, InvalidError, UnauthorizedError, UnavailableError
+from thermal_flex_hub.store.engine import cause_of
+
 from .context import HUB
 
 _LOGGER = logging.getLogger(__name__)

@@ -3,10 +3,11 @@
 import voluptuous as vol
 from aiohttp import web
 
-from ..access import Role, Staff
-from ..core.messages.schema import one_of, record
-from ..hub import Hub
-from ..openadr.notice import State
+from thermal_flex_hub.access import Role, Staff
+from thermal_flex_hub.core.messages.schema import one_of, record
+from thermal_flex_hub.hub import Hub
+from thermal_flex_hub.openadr.notice import State
+
 from .auth import for_operator
 from .reading import PAGE_FIELDS, path_id, query
 

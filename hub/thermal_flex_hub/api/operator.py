@@ -3,12 +3,13 @@
 import voluptuous as vol
 from aiohttp import web
 
-from ..access import Role, Staff
-from ..audit import trail
-from ..core.messages.schema import integer, number, one_of, record, validate
-from ..core.model import DAY_S
-from ..fleet.states import MEMBERS, HomeState
-from ..hub import Hub
+from thermal_flex_hub.access import Role, Staff
+from thermal_flex_hub.audit import trail
+from thermal_flex_hub.core.messages.schema import integer, number, one_of, record, validate
+from thermal_flex_hub.core.model import DAY_S
+from thermal_flex_hub.fleet.states import MEMBERS, HomeState
+from thermal_flex_hub.hub import Hub
+
 from .auth import for_operator
 from .reading import LIMIT, PAGE, PAGE_FIELDS, body, path_id, query, spelled, text
 

@@ -10,8 +10,8 @@ import voluptuous as vol
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from ..core.messages.schema import identifier, integer, record, validate
-from ..errors import InvalidError, NotFoundError, TooLargeError
+from thermal_flex_hub.core.messages.schema import identifier, integer, record, validate
+from thermal_flex_hub.errors import InvalidError, NotFoundError, TooLargeError
 
 MAX_BODY_BYTES = 128 * 1024
 MAX_REPORT_BYTES = 2 * 1024 * 1024

@@ -2,9 +2,10 @@
 
 from aiohttp import web
 
-from ..access import Role, Staff
-from ..hub import Hub
-from ..settlement import minutes_csv, summary_csv
+from thermal_flex_hub.access import Role, Staff
+from thermal_flex_hub.hub import Hub
+from thermal_flex_hub.settlement import minutes_csv, summary_csv
+
 from .auth import for_operator
 from .reading import PAGE, path_id, query
 

@@ -6,9 +6,10 @@ from importlib.resources import files
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from ..access import Role, Staff
-from ..errors import UnavailableError
-from ..hub import Hub
+from thermal_flex_hub.access import Role, Staff
+from thermal_flex_hub.errors import UnavailableError
+from thermal_flex_hub.hub import Hub
+
 from .auth import for_operator
 from .context import HUB
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..errors import ThermalFlexError
+from thermal_flex_hub.errors import ThermalFlexError
 
 # Command name to module. Each is imported on use, so that no command waits for another's libraries.
 COMMANDS = {

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import click
 
-from ..errors import ThermalFlexError, UnavailableError
-from ..settings import Settings
-from ..store import transfer
-from ..store.engine import cause_of
+from thermal_flex_hub.errors import ThermalFlexError, UnavailableError
+from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.store import transfer
+from thermal_flex_hub.store.engine import cause_of
+
 from .local import find_local_hub
 from .remote import data_dir_option, json_option
 

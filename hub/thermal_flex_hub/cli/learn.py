@@ -7,13 +7,13 @@ from typing import Any
 
 import click
 
-from ..core.learning import Category
-from ..core.learning.units import CELSIUS, FAHRENHEIT, KELVIN
-from ..core.model import Kind
-from ..files import ReadOptions, read_options
-from ..history import Choices, study_history
-from ..history.report import print_report
-from ..history.roles import Role
+from thermal_flex_hub.core.learning import Category
+from thermal_flex_hub.core.learning.units import CELSIUS, FAHRENHEIT, KELVIN
+from thermal_flex_hub.core.model import Kind
+from thermal_flex_hub.files import ReadOptions, read_options
+from thermal_flex_hub.history import Choices, study_history
+from thermal_flex_hub.history.report import print_report
+from thermal_flex_hub.history.roles import Role
 
 _TEMPERATURE_UNITS = {"C": CELSIUS, "F": FAHRENHEIT, "K": KELVIN}
 _MOST_WATTS = 100_000
@@ -86,7 +86,7 @@ def learn(
     """
     if plot:
         # Matplotlib takes longer to load than the rest takes to run.
-        from ..history.plot import check_plot_path, save_plot
+        from thermal_flex_hub.history.plot import check_plot_path, save_plot
 
         check_plot_path(plot)
     choices = Choices(

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from tempfile import mkstemp
 
-from ..errors import ThermalFlexError
+from thermal_flex_hub.errors import ThermalFlexError
 
 _FILE = "cli.json"
 

@@ -12,8 +12,9 @@ from urllib.parse import quote
 import aiohttp
 import click
 
-from ..errors import ThermalFlexError
-from ..settings import default_data_dir
+from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.settings import default_data_dir
+
 from .local import find_local_hub
 
 TIMEOUT_S = 120.0

@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from ..errors import ThermalFlexError
+from thermal_flex_hub.errors import ThermalFlexError
+
 from .remote import Remote, calls_hub, paged
 from .show import facts, power, say, span, table, when
 
@@ -103,7 +104,7 @@ def _all_shares(hub: Remote, request_id: str) -> Answer:
 
 def _print_csv(hub: Remote, request_id: str, homes: bool, minutes: bool) -> Answer:
     # Imported here, so that the tables do not wait for NumPy and the database's libraries.
-    from ..settlement import sheets
+    from thermal_flex_hub.settlement import sheets
 
     if homes:
         answer = _all_shares(hub, request_id)

@@ -15,11 +15,12 @@ from typing import Any
 
 import click
 
-from ..access import Role
-from ..audit import HUB
-from ..errors import ThermalFlexError
-from ..server import Server, serving
-from ..settings import Settings
+from thermal_flex_hub.access import Role
+from thermal_flex_hub.audit import HUB
+from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.server import Server, serving
+from thermal_flex_hub.settings import Settings
+
 from .local import LocalHub, find_local_hub
 
 _LOGGER = logging.getLogger(__name__)

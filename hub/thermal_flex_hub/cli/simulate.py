@@ -9,12 +9,20 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from ..core.messages import Scheme
-from ..core.model import Direction
-from ..errors import ThermalFlexError
-from ..files import ReadOptions, read_options
-from ..planning import Ask, Selection
-from ..simulator import MIDNIGHT, Population, Simulation, carry_out, quote_for, read_fleet
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.model import Direction
+from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.files import ReadOptions, read_options
+from thermal_flex_hub.planning import Ask, Selection
+from thermal_flex_hub.simulator import (
+    MIDNIGHT,
+    Population,
+    Simulation,
+    carry_out,
+    quote_for,
+    read_fleet,
+)
+
 from .durations import duration
 from .show import facts, power, say, span
 
@@ -167,7 +175,7 @@ def _describe(result: Simulation) -> None:
 
 
 def _draw(result: Simulation, path: Path) -> None:
-    from ..simulator.plot import plot  # Matplotlib is slow to load.
+    from thermal_flex_hub.simulator.plot import plot  # Matplotlib is slow to load.
 
     try:
         plot(result, path)

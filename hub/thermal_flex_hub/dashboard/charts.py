@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import Any
 
-from ..core.messages import Scheme
-from ..planning import Capacity
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.planning import Capacity
+
 from . import formats
 
 Chart = dict[str, Any]

@@ -7,13 +7,13 @@ from math import ceil
 
 import voluptuous as vol
 
-from ..api.grid import MAX_REQUEST_W
-from ..api.reading import text
-from ..core.controller.controller import MAX_HOLDS_PER_EVENT
-from ..core.messages import MAX_DURATION_S, Scheme
-from ..core.model import Direction
-from ..events.terms import Terms
-from ..planning import Selection
+from thermal_flex_hub.api.grid import MAX_REQUEST_W
+from thermal_flex_hub.api.reading import text
+from thermal_flex_hub.core.controller.controller import MAX_HOLDS_PER_EVENT
+from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
+from thermal_flex_hub.core.model import Direction
+from thermal_flex_hub.events.terms import Terms
+from thermal_flex_hub.planning import Selection
 
 _MAX_OFFSET_MINUTES = 18 * 60
 

@@ -7,10 +7,11 @@ from urllib.parse import parse_qsl
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ..api import HUB, LIMITS
-from ..core.messages import MessageError
-from ..errors import ForbiddenError, HubError, InvalidError, TooLargeError
-from ..hub import Hub
+from thermal_flex_hub.api import HUB, LIMITS
+from thermal_flex_hub.core.messages import MessageError
+from thermal_flex_hub.errors import ForbiddenError, HubError, InvalidError, TooLargeError
+from thermal_flex_hub.hub import Hub
+
 from . import sessions
 from .rendering import SESSION, go, own_path, render
 

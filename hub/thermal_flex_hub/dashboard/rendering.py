@@ -13,9 +13,10 @@ import voluptuous as vol
 from aiohttp import web
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..api import HUB
-from ..api.reading import query, spelled
-from ..core.messages.schema import integer, record
+from thermal_flex_hub.api import HUB
+from thermal_flex_hub.api.reading import query, spelled
+from thermal_flex_hub.core.messages.schema import integer, record
+
 from . import assets, formats
 from .sessions import Session
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import delete, insert, select
 
-from ..access import Role, Staff, digest
-from ..audit import record
-from ..core.model import HOUR_S
-from ..store import Database
-from ..store.schema import sessions, tokens
+from thermal_flex_hub.access import Role, Staff, digest
+from thermal_flex_hub.audit import record
+from thermal_flex_hub.core.model import HOUR_S
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import sessions, tokens
 
 SESSION_LIFE_S = 12 * HOUR_S
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from sqlalchemy import select
 
-from ..keys import EVENTS
-from ..store import Database
-from ..store.schema import events, signing_keys
+from thermal_flex_hub.keys import EVENTS
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import events, signing_keys
 
 
 class Notice(NamedTuple):

@@ -13,7 +13,8 @@ from aiohttp.connector import Connection
 from aiohttp.http import HttpProcessingError
 from yarl import URL
 
-from ..core.messages import Ack, Challenge, MessageError, Refusal, Signer
+from thermal_flex_hub.core.messages import Ack, Challenge, MessageError, Refusal, Signer
+
 from .guard import AddressGuard, AddressRefusedError
 
 MAX_REPLY_BYTES = 4096

@@ -7,8 +7,8 @@ from ipaddress import IPv6Address, ip_address, ip_network
 from aiohttp import AddrInfoType
 from yarl import URL
 
-from ..errors import InvalidError
-from ..settings import Network
+from thermal_flex_hub.errors import InvalidError
+from thermal_flex_hub.settings import Network
 
 MAX_URL_LENGTH = 2048
 

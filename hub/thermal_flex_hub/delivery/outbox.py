@@ -20,11 +20,12 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from ..core.messages import Ack
-from ..fleet.states import MEMBERS, HomeState
-from ..metrics import Metrics
-from ..store import Batcher, Database
-from ..store.schema import deliveries, events, homes
+from thermal_flex_hub.core.messages import Ack
+from thermal_flex_hub.fleet.states import MEMBERS, HomeState
+from thermal_flex_hub.metrics import Metrics
+from thermal_flex_hub.store import Batcher, Database
+from thermal_flex_hub.store.schema import deliveries, events, homes
+
 from .bulletin import Bulletin, Notice
 
 FIRST_RETRY_S = 1.0

@@ -5,7 +5,8 @@ import time
 from collections import deque
 from contextlib import suppress
 
-from ..errors import UnavailableError
+from thermal_flex_hub.errors import UnavailableError
+
 from .client import WebhookClient, WebhookError, read_ack
 from .outbox import Claim, Outbox, Receipt
 

@@ -9,19 +9,20 @@ from typing import Any
 
 from sqlalchemy import func, insert, select, update
 
-from ..access import new_id
-from ..audit import Actor, record
-from ..core.messages import MAX_MESSAGE_BYTES, Scheme
-from ..core.messages.inbox import MAX_EVENTS
-from ..core.model import DAY_S, Direction
-from ..delivery import outbox
-from ..delivery.bulletin import Bulletin
-from ..errors import ConflictError, InvalidError, NotFoundError, UnavailableError
-from ..keys import EVENTS, current_signer
-from ..metrics import Metrics
-from ..planning import Capacity, Commitment, Conditions, Quote
-from ..store import Database
-from ..store.schema import deliveries, events
+from thermal_flex_hub.access import new_id
+from thermal_flex_hub.audit import Actor, record
+from thermal_flex_hub.core.messages import MAX_MESSAGE_BYTES, Scheme
+from thermal_flex_hub.core.messages.inbox import MAX_EVENTS
+from thermal_flex_hub.core.model import DAY_S, Direction
+from thermal_flex_hub.delivery import outbox
+from thermal_flex_hub.delivery.bulletin import Bulletin
+from thermal_flex_hub.errors import ConflictError, InvalidError, NotFoundError, UnavailableError
+from thermal_flex_hub.keys import EVENTS, current_signer
+from thermal_flex_hub.metrics import Metrics
+from thermal_flex_hub.planning import Capacity, Commitment, Conditions, Quote
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import deliveries, events
+
 from .event import Event
 from .planner import Planner
 from .terms import Terms

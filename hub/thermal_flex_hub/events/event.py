@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ..core.messages import Broadcast
+from thermal_flex_hub.core.messages import Broadcast
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -10,13 +10,13 @@ from typing import TypeVar
 
 from sqlalchemy import select
 
-from .. import planning
-from ..core.messages import Scheme
-from ..fleet.mirror import FleetMirror
-from ..keys import EVENTS
-from ..planning import HISTORY_S, Ask, Capacity, Commitment, Conditions, Quote
-from ..store import Database
-from ..store.schema import events
+from thermal_flex_hub import planning
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.fleet.mirror import FleetMirror
+from thermal_flex_hub.keys import EVENTS
+from thermal_flex_hub.planning import HISTORY_S, Ask, Capacity, Commitment, Conditions, Quote
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import events
 
 _Result = TypeVar("_Result")
 

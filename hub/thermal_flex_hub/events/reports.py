@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import select
 
-from ..core.messages import Broadcast, Report
-from ..errors import ConflictError, InvalidError, NotFoundError
-from ..store import Batcher, Database
-from ..store.schema import deliveries, events, reports
+from thermal_flex_hub.core.messages import Broadcast, Report
+from thermal_flex_hub.errors import ConflictError, InvalidError, NotFoundError
+from thermal_flex_hub.store import Batcher, Database
+from thermal_flex_hub.store.schema import deliveries, events, reports
 
 
 class _Sent(NamedTuple):

@@ -3,10 +3,10 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..core.messages import Scheme
-from ..core.model import Direction
-from ..errors import InvalidError
-from ..planning import Ask, PlanningError, Selection
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.model import Direction
+from thermal_flex_hub.errors import InvalidError
+from thermal_flex_hub.planning import Ask, PlanningError, Selection
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -8,7 +8,8 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from ..errors import InputFileError
+from thermal_flex_hub.errors import InputFileError
+
 from .numbers import evident_marks, readings
 from .options import Decimal, ReadOptions
 from .text import read_text

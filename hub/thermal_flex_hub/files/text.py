@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from ..errors import InputFileError
+from thermal_flex_hub.errors import InputFileError
 
 MAX_FILE_BYTES = 200_000_000
 

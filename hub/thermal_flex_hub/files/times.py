@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from ..errors import InputFileError
+from thermal_flex_hub.errors import InputFileError
+
 from .numbers import readings
 from .options import DateOrder, ReadOptions
 

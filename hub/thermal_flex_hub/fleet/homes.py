@@ -8,15 +8,16 @@ from typing import Any
 
 from sqlalchemy import bindparam, delete, func, insert, select, update
 
-from ..access import Role, digest, new_id, new_token, redeem
-from ..audit import Actor, record
-from ..core.messages import Profile
-from ..delivery import outbox
-from ..errors import InvalidError, NotFoundError, UnauthorizedError
-from ..keys import EVENTS, current_signer
-from ..store import Batcher, Database
-from ..store.batcher import MAX_BATCH
-from ..store.schema import deliveries, events, homes, offers, reports, shares
+from thermal_flex_hub.access import Role, digest, new_id, new_token, redeem
+from thermal_flex_hub.audit import Actor, record
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.delivery import outbox
+from thermal_flex_hub.errors import InvalidError, NotFoundError, UnauthorizedError
+from thermal_flex_hub.keys import EVENTS, current_signer
+from thermal_flex_hub.store import Batcher, Database
+from thermal_flex_hub.store.batcher import MAX_BATCH
+from thermal_flex_hub.store.schema import deliveries, events, homes, offers, reports, shares
+
 from .states import FLEET, MEMBERS, HomeState
 
 _HOME = homes.c

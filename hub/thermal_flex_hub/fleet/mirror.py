@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Integer, and_, bindparam, select, tuple_
 
-from ..core.messages import Availability, MessageError, Profile
-from ..core.model import Direction, Kind, Pattern, Protections
-from ..planning import Fleet, Totals, class_key, class_sums
-from ..store import Database
-from ..store.schema import homes, offers
+from thermal_flex_hub.core.messages import Availability, MessageError, Profile
+from thermal_flex_hub.core.model import Direction, Kind, Pattern, Protections
+from thermal_flex_hub.planning import Fleet, Totals, class_key, class_sums
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import homes, offers
+
 from .states import MEMBERS, HomeState
 
 _LOGGER = logging.getLogger(__name__)

@@ -7,8 +7,8 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
-from ..core.model import HOUR_S
-from ..files import ReadOptions, read_table
+from thermal_flex_hub.core.model import HOUR_S
+from thermal_flex_hub.files import ReadOptions, read_table
 
 NO_STATE = frozenset({"", "unavailable", "unknown", "none", "nan", "null", "n/a", "-"})
 

@@ -13,11 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from ..core.learning import from_celsius
-from ..core.learning.phases import Span, lengths
-from ..core.learning.units import CELSIUS
-from ..core.model import DAY_S
-from ..errors import ThermalFlexError
+from thermal_flex_hub.core.learning import from_celsius
+from thermal_flex_hub.core.learning.phases import Span, lengths
+from thermal_flex_hub.core.learning.units import CELSIUS
+from thermal_flex_hub.core.model import DAY_S
+from thermal_flex_hub.errors import ThermalFlexError
+
 from .report import duration, headline
 from .signals import Series
 from .study import Study

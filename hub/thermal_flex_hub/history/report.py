@@ -7,8 +7,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..core.learning import Status
-from ..core.model import ApplianceModel, Direction, Flex, Kind, Pattern, Protections
+from thermal_flex_hub.core.learning import Status
+from thermal_flex_hub.core.model import ApplianceModel, Direction, Flex, Kind, Pattern, Protections
+
 from .study import Study
 
 _STYLES = {Status.READY: "green", Status.LEARNING: "yellow", Status.UNSUITABLE: "red"}

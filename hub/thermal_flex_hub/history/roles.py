@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
 
-from ..core.learning import Category
-from ..core.learning.robust import weighted_quantile
-from ..core.model import DAY_S, Kind
-from ..errors import InputFileError
+from thermal_flex_hub.core.learning import Category
+from thermal_flex_hub.core.learning.robust import weighted_quantile
+from thermal_flex_hub.core.model import DAY_S, Kind
+from thermal_flex_hub.errors import InputFileError
+
 from .export import NO_STATE, Entity
 
 RUNNING_STATES = frozenset({"on", "true", "running", "heating", "cooling", "active"})

@@ -3,17 +3,18 @@
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from ..core.learning import Category, Hints, Learner, to_celsius, to_watts
-from ..core.learning.robust import median, quantile
-from ..core.learning.units import (
+from thermal_flex_hub.core.learning import Category, Hints, Learner, to_celsius, to_watts
+from thermal_flex_hub.core.learning.robust import median, quantile
+from thermal_flex_hub.core.learning.units import (
     CELSIUS,
     FAHRENHEIT,
     KELVIN,
     power_units,
     temperature_unit_changes,
 )
-from ..core.model import Kind
-from ..errors import InputFileError
+from thermal_flex_hub.core.model import Kind
+from thermal_flex_hub.errors import InputFileError
+
 from .export import NO_STATE, Entity
 from .roles import RESTING_STATES, RUNNING_STATES, Choices, Role, guess_category
 

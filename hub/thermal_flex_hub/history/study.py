@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.learning import Reason, Verdict, from_celsius, rate_from_celsius
-from ..core.learning.analysis import Analysis
-from ..core.learning.units import CELSIUS
-from ..files import ReadOptions
+from thermal_flex_hub.core.learning import Reason, Verdict, from_celsius, rate_from_celsius
+from thermal_flex_hub.core.learning.analysis import Analysis
+from thermal_flex_hub.core.learning.units import CELSIUS
+from thermal_flex_hub.files import ReadOptions
+
 from .export import Entity, read_export
 from .roles import Choices, Role, ambiguous, assign_roles
 from .signals import Signals, build_signals

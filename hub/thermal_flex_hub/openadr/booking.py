@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import select
 
-from ..core.messages import MAX_DURATION_S, Scheme
-from ..core.model import HOUR_S
-from ..errors import ConflictError, UnavailableError
-from ..events.terms import Terms
-from ..keys import EVENTS
-from ..planning import Shortfall
-from ..store.schema import events
+from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
+from thermal_flex_hub.core.model import HOUR_S
+from thermal_flex_hub.errors import ConflictError, UnavailableError
+from thermal_flex_hub.events.terms import Terms
+from thermal_flex_hub.keys import EVENTS
+from thermal_flex_hub.planning import Shortfall
+from thermal_flex_hub.store.schema import events
+
 from .config import Protocol
 from .link import running
 from .parts import Part, PartState, Why, replan, whole_or_nothing
@@ -25,7 +26,7 @@ from .rehearsal import Rehearsal
 from .times import FOREVER, later
 
 if TYPE_CHECKING:
-    from ..hub import Hub
+    from thermal_flex_hub.hub import Hub
 
 _LOGGER = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from yarl import URL
 
-from ..errors import ThermalFlexError
-from ..settings import Settings
+from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.settings import Settings
 
 SECRET_VARIABLE = "THERMAL_FLEX_OPENADR3_CLIENT_SECRET"
 """There is no flag for the secret, since anyone on the machine can read a process's flags."""

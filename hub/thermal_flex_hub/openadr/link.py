@@ -9,7 +9,8 @@ from typing import Any
 
 import aiohttp
 
-from ..errors import ThermalFlexError, UnavailableError
+from thermal_flex_hub.errors import ThermalFlexError, UnavailableError
+
 from .notice import plain
 from .register import Register
 

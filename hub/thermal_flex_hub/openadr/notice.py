@@ -7,8 +7,9 @@ from itertools import pairwise
 from math import isfinite
 from typing import Any, NamedTuple, Self
 
-from ..errors import ThermalFlexError
-from ..settings import Settings
+from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.settings import Settings
+
 from .config import WATTS_PER_UNIT
 from .steps import Step, merged
 from .times import FOREVER, later

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from typing import Any, Self
 
-from ..access import new_id
-from ..core.model import Direction
+from thermal_flex_hub.access import new_id
+from thermal_flex_hub.core.model import Direction
+
 from .notice import Notice, State, Verdict
 from .steps import Step, covered_until, inside, less, outside
 from .times import FOREVER

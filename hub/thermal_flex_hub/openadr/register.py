@@ -9,12 +9,13 @@ from typing import Any, Self
 from prometheus_client import CollectorRegistry, Counter
 from sqlalchemy import ColumnElement, case, insert, or_, select, update
 
-from ..access import new_id
-from ..audit import Actor, record
-from ..core.model import DAY_S
-from ..store import Database
-from ..store.schema import openadr_events as table
-from ..store.schema import openadr_links
+from thermal_flex_hub.access import new_id
+from thermal_flex_hub.audit import Actor, record
+from thermal_flex_hub.core.model import DAY_S
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import openadr_events as table
+from thermal_flex_hub.store.schema import openadr_links
+
 from .config import Protocol
 from .notice import REMOVED, Notice, State, Verdict
 from .parts import Part, judge

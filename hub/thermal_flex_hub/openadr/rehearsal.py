@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 
-from .. import planning
-from ..core.messages import Scheme
-from ..planning import Ask, Commitment, Conditions, Fleet, Quote
+from thermal_flex_hub import planning
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.planning import Ask, Commitment, Conditions, Fleet, Quote
 
 
 class Rehearsal:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import delete, select
 
-from ..core.model import DAY_S, HOUR_S
-from ..errors import NotFoundError
-from ..store.schema import openadr_events as table
+from thermal_flex_hub.core.model import DAY_S, HOUR_S
+from thermal_flex_hub.errors import NotFoundError
+from thermal_flex_hub.store.schema import openadr_events as table
+
 from .booking import Booker
 from .config import Protocol, vtn_urls
 from .notice import State
@@ -19,7 +20,7 @@ from .v3.reports import show_reports
 from .v3.ven import Ven3
 
 if TYPE_CHECKING:
-    from ..hub import Hub
+    from thermal_flex_hub.hub import Hub
 
 
 class OpenAdr:

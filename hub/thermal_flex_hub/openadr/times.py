@@ -4,7 +4,7 @@ import re
 from calendar import monthrange
 from datetime import UTC, datetime
 
-from ..core.model import DAY_S, HOUR_S
+from thermal_flex_hub.core.model import DAY_S, HOUR_S
 
 FOREVER = float(2**33)
 """The end of what has none. Unlike infinity, it can be stored as JSON."""

@@ -3,9 +3,10 @@
 from math import ceil, floor, log, log2
 from typing import NamedTuple
 
-from ..core.messages import Availability, Profile
-from ..core.messages.profile import MAX_PHASE_S, MINUTES_PER_DAY
-from ..core.model import Direction, Pattern
+from thermal_flex_hub.core.messages import Availability, Profile
+from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MINUTES_PER_DAY
+from thermal_flex_hub.core.model import Direction, Pattern
+
 from .errors import PlanningError
 
 _VERSION = "1"

@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.messages.broadcast import MAX_EXCLUSIONS
-from ..core.model import DAY_S, MINUTE_S, Direction
+from thermal_flex_hub.core.messages.broadcast import MAX_EXCLUSIONS
+from thermal_flex_hub.core.model import DAY_S, MINUTE_S, Direction
+
 from .errors import PlanningError
 from .offer import MAX_REBOUND_S
 from .pool import Floats

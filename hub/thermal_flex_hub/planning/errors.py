@@ -1,6 +1,6 @@
 """What planning raises."""
 
-from ..errors import ThermalFlexError
+from thermal_flex_hub.errors import ThermalFlexError
 
 
 class PlanningError(ThermalFlexError, ValueError):

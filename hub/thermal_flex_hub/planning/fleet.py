@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ..core.messages import Profile
-from ..core.model import DAY_S, HOUR_S, Direction, Pattern
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.core.model import DAY_S, HOUR_S, Direction, Pattern
+
 from .classes import SCALAR_SUMS, Shape, class_key, class_sums
 from .clusters import cluster
 from .pool import Floats, Ints, Pool, duty_at

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.messages import Scheme
-from ..core.model import MINUTE_S
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.model import MINUTE_S
+
 from . import response
 from .offer import Offer, forecast_minutes, nothing, quantile
 from .pool import Floats, Pool

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.messages import Scheme
-from ..core.model import HOUR_S, MINUTE_S
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.model import HOUR_S, MINUTE_S
+
 from .pool import Floats, Pool
 from .terms import Ask
 

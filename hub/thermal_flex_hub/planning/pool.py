@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.model import DAY_S, HOUR_S, LEAST_WIDE_MARGIN, WIDE_MARGIN_DEVIATIONS
+from thermal_flex_hub.core.model import DAY_S, HOUR_S, LEAST_WIDE_MARGIN, WIDE_MARGIN_DEVIATIONS
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]

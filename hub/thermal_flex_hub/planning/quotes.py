@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from typing import Any
 
-from ..core.messages import Broadcast, Scheme
+from thermal_flex_hub.core.messages import Broadcast, Scheme
+
 from .commitments import Commitment
 from .errors import PlanningError
 from .terms import Ask

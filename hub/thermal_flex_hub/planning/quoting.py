@@ -6,8 +6,9 @@ from math import ceil
 
 import numpy as np
 
-from ..core.messages import Scheme
-from ..core.model import DAY_S, Direction
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.model import DAY_S, Direction
+
 from .commitments import Commitment
 from .fleet import Fleet
 from .formulas import formula_offer, formula_w, longest_first

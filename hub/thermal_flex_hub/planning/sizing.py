@@ -6,9 +6,10 @@ from math import ceil, floor, sqrt
 
 import numpy as np
 
-from ..core.messages import Scheme
-from ..core.messages.broadcast import MAX_RECOVERY_S
-from ..core.model import MINUTE_S, Direction
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.messages.broadcast import MAX_RECOVERY_S
+from thermal_flex_hub.core.model import MINUTE_S, Direction
+
 from .commitments import Commitment, Ledger, free_share
 from .fleet import Fleet
 from .formulas import bound_w

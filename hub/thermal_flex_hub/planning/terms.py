@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import ceil, inf, isfinite
 
-from ..core.controller.controller import MAX_HOLDS_PER_EVENT
-from ..core.messages import MAX_DURATION_S, Scheme
-from ..core.model import MINUTE_S, Direction
+from thermal_flex_hub.core.controller.controller import MAX_HOLDS_PER_EVENT
+from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
+from thermal_flex_hub.core.model import MINUTE_S, Direction
+
 from .errors import PlanningError
 
 

@@ -10,9 +10,9 @@ from typing import Any
 from sqlalchemy import RowMapping, Select, delete, func, insert, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from ..fleet.states import HomeState
-from ..store import Database
-from ..store.schema import homes, results, shares
+from thermal_flex_hub.fleet.states import HomeState
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import homes, results, shares
 
 RESULTS = "results"
 """The topic on which hubs hear of a new result."""

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.messages import Broadcast, Profile
-from ..core.model import HOUR_S, MINUTE_S, Direction
-from ..planning.pool import Floats
+from thermal_flex_hub.core.messages import Broadcast, Profile
+from thermal_flex_hub.core.model import HOUR_S, MINUTE_S, Direction
+from thermal_flex_hub.planning.pool import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

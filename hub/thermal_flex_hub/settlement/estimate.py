@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.model import Pattern
-from ..planning.pool import Floats
+from thermal_flex_hub.core.model import Pattern
+from thermal_flex_hub.planning.pool import Floats
+
 from .tally import GROUPS, MOST_CREDITED, PATTERNS, Tally
 
 Z_95 = 1.96

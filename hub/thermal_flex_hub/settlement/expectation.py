@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.messages import Profile
-from ..core.model import MINUTE_S, Pattern
-from ..planning.pool import Floats, duty_at
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.core.model import MINUTE_S, Pattern
+from thermal_flex_hub.planning.pool import Floats, duty_at
+
 from .case import Case
 from .readings import Anchor
 

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.model import DAY_S
-from ..planning import Conditions
+from thermal_flex_hub.core.model import DAY_S
+from thermal_flex_hub.planning import Conditions
+
 from .result import Result
 
 MEMORY_S = 90 * DAY_S

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.messages import Profile
-from ..core.model import MINUTE_S, Flex, Pattern
-from ..core.rules import Rule
-from ..planning.pool import Floats
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.core.model import MINUTE_S, Flex, Pattern
+from thermal_flex_hub.core.rules import Rule
+from thermal_flex_hub.planning.pool import Floats
 
 # A defrost heater or a heat pump's booster draws several times what the compressor does.
 _MOST_TIMES = 3.0

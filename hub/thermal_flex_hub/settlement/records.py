@@ -8,11 +8,12 @@ from typing import Any
 
 from sqlalchemy import RowMapping, Text, and_, cast, or_, select
 
-from ..core.messages import AckStatus, Broadcast, Profile, Report
-from ..core.messages.profile import MAX_APPLIANCES
-from ..planning import Commitment
-from ..store import Database
-from ..store.schema import deliveries, events, offers, reports
+from thermal_flex_hub.core.messages import AckStatus, Broadcast, Profile, Report
+from thermal_flex_hub.core.messages.profile import MAX_APPLIANCES
+from thermal_flex_hub.planning import Commitment
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import deliveries, events, offers, reports
+
 from .case import Account, Case
 
 # The most readings in a page, were every home to have as many appliances as it may.

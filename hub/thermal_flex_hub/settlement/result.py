@@ -9,8 +9,9 @@ from typing import Any, SupportsFloat
 
 import numpy as np
 
-from ..core.model import HOUR_S, MINUTE_S
-from ..planning.pool import Floats
+from thermal_flex_hub.core.model import HOUR_S, MINUTE_S
+from thermal_flex_hub.planning.pool import Floats
+
 from .case import Account, Case
 from .estimate import Estimate, Figure, Method
 from .tally import GROUPS, Tally

@@ -10,10 +10,11 @@ from typing import Any
 
 from sqlalchemy import RowMapping, func, or_, select
 
-from ..errors import NotFoundError, UnavailableError
-from ..planning import Conditions
-from ..store import Database
-from ..store.schema import events, reports, results
+from thermal_flex_hub.errors import NotFoundError, UnavailableError
+from thermal_flex_hub.planning import Conditions
+from thermal_flex_hub.store import Database
+from thermal_flex_hub.store.schema import events, reports, results
+
 from . import records
 from .archive import FORMAT, Archive
 from .feedback import MEMORY_S, Observation, conditions_from, observe

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.messages import Profile
-from ..core.model import MINUTE_S, Pattern
-from ..core.schemes import Orders
-from ..planning.pool import Floats
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.core.model import MINUTE_S, Pattern
+from thermal_flex_hub.core.schemes import Orders
+from thermal_flex_hub.planning.pool import Floats
+
 from .case import Account, Case
 from .readings import Anchor, Flag, Trace, fault_in, power_of
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
-from ..core.messages.profile import MAX_PHASE_S, MAX_POWER_W
-from ..core.model import NO_PROTECTIONS, Protections
-from ..errors import InputFileError
-from ..files import ReadOptions, Table, read_table
+from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MAX_POWER_W
+from thermal_flex_hub.core.model import NO_PROTECTIONS, Protections
+from thermal_flex_hub.errors import InputFileError
+from thermal_flex_hub.files import ReadOptions, Table, read_table
+
 from .plants import TANK_HIGH_C, TANK_LOW_C, WATER_J_PER_LITRE_K
 
 MAX_APPLIANCES = 200_000

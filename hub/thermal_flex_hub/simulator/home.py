@@ -8,9 +8,10 @@ from math import inf
 
 import numpy as np
 
-from ..core.controller import Command, Control, Controller, Observation, Order
-from ..core.messages import ApplianceReport, HoldReport
-from ..planning.pool import Floats
+from thermal_flex_hub.core.controller import Command, Control, Controller, Observation, Order
+from thermal_flex_hub.core.messages import ApplianceReport, HoldReport
+from thermal_flex_hub.planning.pool import Floats
+
 from . import plants
 from .plants import Plant
 from .units import Unit

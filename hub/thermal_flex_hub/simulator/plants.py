@@ -10,7 +10,7 @@ from heapq import heappop, heappush
 from math import exp, expm1, inf, log
 from random import Random
 
-from ..core.model import DAY_S, HOUR_S
+from thermal_flex_hub.core.model import DAY_S, HOUR_S
 
 UNIT_SPREAD = 0.15
 CYCLE_SPREAD = 0.12

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.model import Direction
+from thermal_flex_hub.core.model import Direction
+
 from .scenario import Simulation
 
 _GREY, _BLUE, _ORANGE, _GREEN = "#6b7280", "#0072b2", "#d55e00", "#009e73"

@@ -7,11 +7,19 @@ from random import Random
 
 import numpy as np
 
-from ..core.lot import draw
-from ..core.messages import Broadcast, KeyRing, MessageError, Profile, Report, read_signed
-from ..core.model import DAY_S, Direction, Pattern
-from ..core.schemes import Orders
-from ..planning.pool import Floats
+from thermal_flex_hub.core.lot import draw
+from thermal_flex_hub.core.messages import (
+    Broadcast,
+    KeyRing,
+    MessageError,
+    Profile,
+    Report,
+    read_signed,
+)
+from thermal_flex_hub.core.model import DAY_S, Direction, Pattern
+from thermal_flex_hub.core.schemes import Orders
+from thermal_flex_hub.planning.pool import Floats
+
 from .fleet_file import FleetRow
 from .home import ApplianceRun, Trace, run_appliance
 from .units import Unit, ideal_unit, real_unit

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.messages import Signer
-from ..planning import IDEAL, Ask, Conditions, Fleet, Quote, quote
-from ..planning.pool import Floats
+from thermal_flex_hub.core.messages import Signer
+from thermal_flex_hub.planning import IDEAL, Ask, Conditions, Fleet, Quote, quote
+from thermal_flex_hub.planning.pool import Floats
+
 from .population import Outcome, Population, Progress
 
 MIDNIGHT = 1_798_761_600.0

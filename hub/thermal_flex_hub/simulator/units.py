@@ -9,10 +9,11 @@ from statistics import fmean, median
 
 import numpy as np
 
-from ..core.controller import Controller, Settings
-from ..core.messages import Profile
-from ..core.messages.profile import MAX_PHASE_S, MAX_POWER_W
-from ..core.model import DAY_S, HOUR_S, NO_PROTECTIONS, ApplianceModel, Kind, Pattern
+from thermal_flex_hub.core.controller import Controller, Settings
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MAX_POWER_W
+from thermal_flex_hub.core.model import DAY_S, HOUR_S, NO_PROTECTIONS, ApplianceModel, Kind, Pattern
+
 from . import plants
 from .fleet_file import FleetRow
 from .plants import Build, Plant

@@ -25,7 +25,8 @@ from sqlalchemy import (
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from ..errors import UnavailableError
+from thermal_flex_hub.errors import UnavailableError
+
 from .engine import (
     READERS,
     cause_of,

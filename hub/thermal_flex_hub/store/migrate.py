@@ -12,7 +12,8 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection
 
-from ..errors import ThermalFlexError, UnavailableError
+from thermal_flex_hub.errors import ThermalFlexError, UnavailableError
+
 from .database import Database
 from .engine import cause_of
 

@@ -9,7 +9,8 @@ from tempfile import TemporaryDirectory
 from sqlalchemy import func, insert, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from ..errors import ThermalFlexError
+from thermal_flex_hub.errors import ThermalFlexError
+
 from .database import Database
 from .migrate import migrate, revision_of, revisions, sole_use
 from .schema import metadata, signing_keys

@@ -9,16 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.core.learning.histories import (
-    DAY,
-    HOUR,
-    START,
-    Thermostat,
-    feed,
-    square,
-    tank,
-    verdict_of,
-)
+from support.histories import DAY, HOUR, START, Thermostat, feed, square, tank, verdict_of
 from thermal_flex_hub.core.learning import Category, Hints, Learner, Reason, Status
 from thermal_flex_hub.core.learning.logs import MAX_STEPS
 from thermal_flex_hub.core.learning.thermometer import MAX_POINTS

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.core.learning.histories import feed, square, with_defrosts
+from support.histories import feed, square, with_defrosts
 from thermal_flex_hub.core.learning import Hints, Learner, Live
 
 SAMPLES, NOW = square(20)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.core.learning.histories import (
+from support.histories import (
     DAY,
     HOUR,
     PERTURBATIONS,

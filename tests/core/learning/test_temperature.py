@@ -4,17 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.core.learning.histories import (
-    DAY,
-    HOUR,
-    START,
-    Thermostat,
-    feed,
-    only,
-    square,
-    tank,
-    verdict_of,
-)
+from support.histories import DAY, HOUR, START, Thermostat, feed, only, square, tank, verdict_of
 from thermal_flex_hub.core.learning import Category, Hints, Learner, Reading, Reason, Status
 from thermal_flex_hub.core.model import Kind, Pattern
 

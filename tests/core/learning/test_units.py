@@ -1,6 +1,6 @@
 import pytest
 
-from tests.core.learning.histories import measured_power, needs_data, tank
+from support.histories import measured_power, needs_data, tank
 from thermal_flex_hub.core.learning import from_celsius, rate_from_celsius, to_celsius, to_watts
 from thermal_flex_hub.core.learning.units import power_units, temperature_unit_changes
 

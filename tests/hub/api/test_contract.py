@@ -4,8 +4,8 @@ import re
 
 from openapi_spec_validator import validate
 
+from support.hub import fridges
 from tests.hub.contract import OPERATIONS, SPEC, closed
-from tests.hub.helpers import fridges
 from thermal_flex_hub.api import PREFIX
 from thermal_flex_hub.api.service import OPENAPI
 from thermal_flex_hub.app import create_app

@@ -4,7 +4,7 @@ import asyncio
 
 from yarl import URL
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
 
 UPGRADE = (
     "GET /api/v1/home/stream HTTP/1.1\r\nHost: hub\r\nAuthorization: Bearer {token}\r\n"

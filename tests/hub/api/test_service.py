@@ -5,7 +5,7 @@ import time
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import select
 
-from tests.hub.helpers import fridges
+from support.hub import fridges
 from thermal_flex_hub import retention
 from thermal_flex_hub.store.schema import metadata
 

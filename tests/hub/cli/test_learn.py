@@ -4,7 +4,7 @@ import re
 import pytest
 from click.testing import CliRunner
 
-from tests.core.learning.histories import DATA, START, Thermostat, needs_data, only, tank
+from support.histories import DATA, START, Thermostat, needs_data, only, tank
 from tests.hub.history.exports import write_export
 from thermal_flex_hub.cli import main
 

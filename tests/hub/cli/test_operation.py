@@ -12,7 +12,7 @@ import aiohttp
 import pytest
 from click.testing import CliRunner
 
-from tests.hub.helpers import RunningHub
+from support.hub import RunningHub
 from thermal_flex_hub.cli import main
 from thermal_flex_hub.cli.durations import duration, moment
 from thermal_flex_hub.cli.local import LocalHub

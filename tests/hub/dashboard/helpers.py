@@ -8,7 +8,7 @@ from typing import Any
 
 from yarl import URL
 
-from tests.hub.helpers import FakeHome
+from support.hub import FakeHome
 from thermal_flex_hub.core.messages import Report
 from thermal_flex_hub.simulator import Population
 

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
+from support.hub import eventually, fridges
 from tests.hub.dashboard.helpers import FORMULA, MARKUP, Operator, Street, enrol
-from tests.hub.helpers import eventually, fridges
 from tests.hub.openadr.helpers import in_s, shown
 from tests.hub.openadr.vtn3 import SECRET, running_vtn3
 from thermal_flex_hub.dashboard import formats

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 from aiohttp import web
 
-from tests.hub.helpers import eventually
-from tests.hub.names import name_server
+from support.dns import name_server
+from support.hub import eventually
 from thermal_flex_hub.delivery.client import WebhookClient, WebhookError
 from thermal_flex_hub.delivery.guard import AddressGuard
 from thermal_flex_hub.errors import ThermalFlexError

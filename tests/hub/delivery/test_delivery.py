@@ -7,7 +7,7 @@ import pytest
 from aiohttp import WSCloseCode, web
 from sqlalchemy import select
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
 from thermal_flex_hub.delivery import outbox
 from thermal_flex_hub.delivery import webhooks as fan_out
 from thermal_flex_hub.store.schema import deliveries

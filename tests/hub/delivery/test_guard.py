@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from aiohttp import web
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
 from thermal_flex_hub.delivery.guard import AddressGuard, check_url
 from thermal_flex_hub.errors import InvalidError
 from thermal_flex_hub.settings import networks

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.hub.helpers import eventually, fridges
+from support.hub import eventually, fridges
 from thermal_flex_hub import planning
 from thermal_flex_hub.events import dispatch
 from thermal_flex_hub.fleet import mirror

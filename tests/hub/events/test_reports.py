@@ -4,7 +4,7 @@ import time
 
 from sqlalchemy import select
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
 from thermal_flex_hub.store.schema import deliveries, offers, reports
 
 

@@ -7,8 +7,8 @@ import random
 import pytest
 from sqlalchemy import select, update
 
-from benchmarks.scale import population
-from tests.hub.helpers import eventually, fridges
+from support.hub import eventually, fridges
+from support.scale import population
 from thermal_flex_hub.core.messages import Profile
 from thermal_flex_hub.errors import UnauthorizedError
 from thermal_flex_hub.fleet import mirror

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.core.learning.histories import (
+from support.histories import (
     DAY,
     HOUR,
     START,

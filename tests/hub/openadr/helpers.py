@@ -2,8 +2,8 @@
 
 import time
 
+from support.hub import eventually
 from tests.core.controller.world import START, World, make_model
-from tests.hub.helpers import eventually
 from thermal_flex_hub.core.controller import Command, Settings
 from thermal_flex_hub.core.schemes import Orders
 

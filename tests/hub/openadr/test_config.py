@@ -5,10 +5,10 @@ import sys
 import pytest
 from click.testing import CliRunner
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
+from support.market import clock_at
 from tests.hub.openadr.helpers import in_s, link, shown
 from tests.hub.openadr.vtn3 import SECRET
-from tests.hub.settlement.market import clock_at
 from thermal_flex_hub.cli import main
 from thermal_flex_hub.cli.openadr import openadr
 from thermal_flex_hub.openadr.config import SECRET_VARIABLE, url_fault

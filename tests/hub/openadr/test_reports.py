@@ -5,11 +5,11 @@ from itertools import islice
 
 import pytest
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
+from support.market import EVENING, Market, clock_at, reference_fleet, settled
 from tests.hub.openadr.helpers import audited, in_s, polled, shown, standing
 from tests.hub.openadr.test_reading import T0, read3
 from tests.hub.openadr.vtn3 import make_event, problem
-from tests.hub.settlement.market import EVENING, Market, clock_at, reference_fleet, settled
 from thermal_flex_hub.openadr.times import spell_time
 from thermal_flex_hub.openadr.v3.schedule import Series
 from thermal_flex_hub.simulator import Population

@@ -10,9 +10,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from tests.hub.helpers import eventually, running_hub
+from support.hub import eventually, running_hub
+from support.market import clock_at
 from tests.hub.openadr.helpers import audited, dispatch_and_cancel, in_s, link, shown, standing
-from tests.hub.settlement.market import clock_at
 
 openleadr = pytest.importorskip("openleadr", reason="the extra openadr2 is not installed")
 pytestmark = [

@@ -6,15 +6,8 @@ import time
 import pytest
 from click.testing import CliRunner
 
-from tests.hub.helpers import eventually
-from tests.hub.openadr.helpers import (
-    audited,
-    dispatch_and_cancel,
-    in_s,
-    polled,
-    shown,
-    standing,
-)
+from support.hub import eventually
+from tests.hub.openadr.helpers import audited, dispatch_and_cancel, in_s, polled, shown, standing
 from tests.hub.openadr.vtn3 import SIGNAL, check, make_event, official, problem
 from thermal_flex_hub import planning
 from thermal_flex_hub.cli import main

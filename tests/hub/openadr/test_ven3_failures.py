@@ -6,15 +6,8 @@ import logging
 import pytest
 from aiohttp import web
 
-from tests.hub.helpers import eventually, running_hub
-from tests.hub.openadr.helpers import (
-    audited,
-    in_s,
-    link,
-    polled,
-    shown,
-    standing,
-)
+from support.hub import eventually, running_hub
+from tests.hub.openadr.helpers import audited, in_s, link, polled, shown, standing
 from tests.hub.openadr.vtn3 import SECRET, problem
 from thermal_flex_hub.events.dispatch import Dispatch
 from thermal_flex_hub.openadr.booking import Booker

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.delivery.fleets import mixed
+from support.fleets import mixed
 from tests.hub.planning.fleets import NOON, ask, copies, fridge
 from thermal_flex_hub.core.messages import Availability, Scheme
 from thermal_flex_hub.core.model import Direction, Pattern

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.delivery.fleets import EVENING, mixed, one_class, reference
+from support.fleets import EVENING, mixed, one_class, reference
 from thermal_flex_hub.core.messages import Scheme, Signer
 from thermal_flex_hub.core.messages.broadcast import MAX_EXCLUSIONS
 from thermal_flex_hub.core.model import Direction, Protections

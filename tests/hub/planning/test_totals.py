@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from benchmarks.scale.population import appliance
+from support.scale.population import appliance
 from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.planning import Ask, Fleet, Totals, class_key, class_sums, fleet, quote
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pytest import approx  # noqa: PT013
 
-from tests.hub.settlement.paper import EVENT, case, home, names, paused, untouched, work_out
+from support.paper import EVENT, case, home, names, paused, untouched, work_out
 from thermal_flex_hub.core.model import DAY_S
 from thermal_flex_hub.settlement.feedback import conditions_from, observe
 

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 from pytest import approx  # noqa: PT013
 
-from tests.hub.settlement.paper import (
+from support.paper import (
     EVENT,
     case,
     figures,

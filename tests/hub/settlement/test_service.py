@@ -12,8 +12,8 @@ from click.testing import CliRunner
 from pytest import approx  # noqa: PT013
 from sqlalchemy import select, update
 
-from tests.hub.helpers import FakeHome, eventually
-from tests.hub.settlement.market import (
+from support.hub import FakeHome, eventually
+from support.market import (
     EVENING,
     SETTINGS,
     Market,
@@ -24,7 +24,7 @@ from tests.hub.settlement.market import (
     send,
     settled,
 )
-from tests.hub.settlement.paper import fridge, names, paused, untouched
+from support.paper import fridge, names, paused, untouched
 from thermal_flex_hub.cli import main
 from thermal_flex_hub.core.messages import Availability
 from thermal_flex_hub.core.model import DAY_S

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.delivery.fleets import EVENING, reference
+from support.fleets import EVENING, reference
 from thermal_flex_hub.core.controller import guards
 from thermal_flex_hub.core.messages import MessageError, Report, Scheme, Signer
 from thermal_flex_hub.core.model import NO_PROTECTIONS, Direction

@@ -7,7 +7,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import text
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
 from thermal_flex_hub.errors import ThermalFlexError
 from thermal_flex_hub.jobs import Jobs
 from thermal_flex_hub.store import Batcher, Database

@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import event as hooks
 from sqlalchemy import select
 
-from tests.hub.helpers import eventually, fridges, running_hub
+from support.hub import eventually, fridges, running_hub
 from thermal_flex_hub import jobs
 from thermal_flex_hub.delivery import outbox
 from thermal_flex_hub.errors import ThermalFlexError

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 import pytest
 from sqlalchemy import text
 
-from tests.hub.helpers import eventually, fridges, running_hub
+from support.hub import eventually, fridges, running_hub
 from thermal_flex_hub.delivery import outbox
 from thermal_flex_hub.events.dispatch import Dispatch
 from thermal_flex_hub.store import database as store

@@ -4,9 +4,10 @@ from typing import Any
 
 from aiohttp import web
 
-from ...api.reading import path_id
-from ...hub import Hub
-from ...settlement import minutes_csv, summary_csv
+from thermal_flex_hub.api.reading import path_id
+from thermal_flex_hub.hub import Hub
+from thermal_flex_hub.settlement import minutes_csv, summary_csv
+
 from .. import charts
 from ..guard import page
 from ..rendering import SESSION, Paging, go, render

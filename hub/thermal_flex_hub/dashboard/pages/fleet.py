@@ -6,13 +6,14 @@ import voluptuous as vol
 from aiohttp import web
 from sqlalchemy import select
 
-from ...api.reading import query
-from ...core.messages import Scheme
-from ...core.messages.schema import one_of, record
-from ...core.model import Direction
-from ...events.event import Event
-from ...hub import Hub
-from ...store.schema import events
+from thermal_flex_hub.api.reading import query
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.messages.schema import one_of, record
+from thermal_flex_hub.core.model import Direction
+from thermal_flex_hub.events.event import Event
+from thermal_flex_hub.hub import Hub
+from thermal_flex_hub.store.schema import events
+
 from .. import charts
 from ..guard import page
 from ..rendering import render

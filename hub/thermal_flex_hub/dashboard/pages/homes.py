@@ -4,11 +4,12 @@ import voluptuous as vol
 from aiohttp import web
 from sqlalchemy import or_, select
 
-from ...api.reading import path_id, query, text
-from ...core.messages.schema import record
-from ...fleet.states import MEMBERS, HomeState
-from ...hub import Hub
-from ...store.schema import homes
+from thermal_flex_hub.api.reading import path_id, query, text
+from thermal_flex_hub.core.messages.schema import record
+from thermal_flex_hub.fleet.states import MEMBERS, HomeState
+from thermal_flex_hub.hub import Hub
+from thermal_flex_hub.store.schema import homes
+
 from ..guard import page
 from ..rendering import SESSION, Paging, go, render
 

@@ -4,10 +4,11 @@ from typing import Any
 
 from aiohttp import web
 
-from ...access import INVITE_LIFE_S
-from ...api.reading import path_id
-from ...core.model import DAY_S
-from ...hub import Hub
+from thermal_flex_hub.access import INVITE_LIFE_S
+from thermal_flex_hub.api.reading import path_id
+from thermal_flex_hub.core.model import DAY_S
+from thermal_flex_hub.hub import Hub
+
 from ..forms import Form
 from ..guard import FORM, page
 from ..rendering import SESSION, Paging, go, render

@@ -4,9 +4,10 @@ import re
 
 from aiohttp import web
 
-from ...access import Role
-from ...api import LIMITS
-from ...hub import Hub
+from thermal_flex_hub.access import Role
+from thermal_flex_hub.api import LIMITS
+from thermal_flex_hub.hub import Hub
+
 from .. import sessions
 from ..guard import COOKIE, FORM, page
 from ..rendering import SESSION, go, render

@@ -3,11 +3,12 @@
 import voluptuous as vol
 from aiohttp import web
 
-from ...api.reading import query, spelled
-from ...audit import trail
-from ...core.messages.schema import integer, one_of, record
-from ...hub import Hub
-from ...openadr.notice import State
+from thermal_flex_hub.api.reading import query, spelled
+from thermal_flex_hub.audit import trail
+from thermal_flex_hub.core.messages.schema import integer, one_of, record
+from thermal_flex_hub.hub import Hub
+from thermal_flex_hub.openadr.notice import State
+
 from ..guard import page
 from ..rendering import PAGE_ROWS, Paging, render
 

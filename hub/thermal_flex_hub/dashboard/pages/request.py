@@ -7,11 +7,12 @@ from typing import Any
 
 from aiohttp import web
 
-from ...core.messages import Scheme
-from ...errors import ConflictError, InvalidError
-from ...events.terms import Terms
-from ...hub import Hub
-from ...planning import Quote, Shortfall
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.errors import ConflictError, InvalidError
+from thermal_flex_hub.events.terms import Terms
+from thermal_flex_hub.hub import Hub
+from thermal_flex_hub.planning import Quote, Shortfall
+
 from .. import charts, formats
 from ..forms import RequestForm
 from ..guard import FORM, page

@@ -8,8 +8,9 @@ from xml.sax.saxutils import escape
 
 import aiohttp
 
-from ...errors import ThermalFlexError
-from ...settings import Settings
+from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.settings import Settings
+
 from ..config import read_file
 from ..link import VtnError, fetch
 from ..notice import plain

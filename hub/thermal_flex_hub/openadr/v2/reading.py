@@ -7,8 +7,9 @@ it cannot read loses the whole message, with the cancellations in it.
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
-from ...core.lot import draw
-from ...settings import Settings
+from thermal_flex_hub.core.lot import draw
+from thermal_flex_hub.settings import Settings
+
 from ..config import listed, load_sign
 from ..notice import (
     CANCELLED,

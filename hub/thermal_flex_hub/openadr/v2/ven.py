@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, tostring
 
-from ...access import new_id
-from ...core.model import HOUR_S
+from thermal_flex_hub.access import new_id
+from thermal_flex_hub.core.model import HOUR_S
+
 from ..config import Protocol, tls_context
 from ..link import VtnError, Watch, open_session, running
 from ..notice import State, plain
@@ -19,7 +20,7 @@ from .client import Client, Messages, RejectedError
 from .reading import event_id_of, find_all, local_name, read_event, text
 
 if TYPE_CHECKING:
-    from ...hub import Hub
+    from thermal_flex_hub.hub import Hub
 
 SYNC_EVERY_S = 300.0
 """How often to ask for all events. A poll's news is given once, and may have been lost."""

@@ -9,7 +9,8 @@ from typing import Any
 
 import aiohttp
 
-from ...settings import Settings
+from thermal_flex_hub.settings import Settings
+
 from ..config import client_secret, url_fault
 from ..link import VtnError, fetch
 from ..notice import plain

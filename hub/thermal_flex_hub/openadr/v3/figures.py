@@ -4,14 +4,15 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ...core.messages import MAX_DURATION_S
-from ...core.model import MINUTE_S, Direction
-from ...errors import HubError, InvalidError, NotFoundError
+from thermal_flex_hub.core.messages import MAX_DURATION_S
+from thermal_flex_hub.core.model import MINUTE_S, Direction
+from thermal_flex_hub.errors import HubError, InvalidError, NotFoundError
+
 from ..notice import Interval
 from ..parts import Part
 
 if TYPE_CHECKING:
-    from ...hub import Hub
+    from thermal_flex_hub.hub import Hub
 
 _WHOLE = 0.999
 

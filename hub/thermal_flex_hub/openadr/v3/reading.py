@@ -8,9 +8,10 @@ from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
 
-from ...core.lot import draw
-from ...core.model import HOUR_S
-from ...settings import Settings
+from thermal_flex_hub.core.lot import draw
+from thermal_flex_hub.core.model import HOUR_S
+from thermal_flex_hub.settings import Settings
+
 from ..config import WATTS_PER_UNIT, listed, load_sign
 from ..notice import (
     CANCELLED,

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any
 
-from ...core.model import HOUR_S
-from ...errors import HubError, UnavailableError
+from thermal_flex_hub.core.model import HOUR_S
+from thermal_flex_hub.errors import HubError, UnavailableError
+
 from ..config import WATTS_PER_UNIT, load_sign
 from ..link import VtnError
 from ..notice import ReportAsk
@@ -19,7 +20,7 @@ from .figures import Figure
 from .schedule import CAPACITY, DELIVERY, Due, Series, unit_for
 
 if TYPE_CHECKING:
-    from ...hub import Hub
+    from thermal_flex_hub.hub import Hub
 
 _LOGGER = logging.getLogger(__name__)
 

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from typing import NamedTuple
 
-from ...core.model import Direction
+from thermal_flex_hub.core.model import Direction
+
 from ..config import WATTS_PER_UNIT
 from ..notice import Interval, ReportAsk, Timeline
 from ..times import FOREVER

@@ -9,7 +9,8 @@ from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from ...errors import UnavailableError
+from thermal_flex_hub.errors import UnavailableError
+
 from ..config import Protocol, listed, tls_context
 from ..link import VtnError, Watch, open_session, running
 from ..register import HISTORY_S, Entry, Register
@@ -18,7 +19,7 @@ from .reading import changed_at, has_signal, name_of, object_id, read_event, uni
 from .reports import Reporter
 
 if TYPE_CHECKING:
-    from ...hub import Hub
+    from thermal_flex_hub.hub import Hub
 
 _LOGGER = logging.getLogger(__name__)
 

@@ -11,8 +11,9 @@ from math import ceil
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...core.model import HOUR_S, MINUTE_S
-from ...core.plan import WHOLE, Choice, Table, Traits
+from thermal_flex_hub.core.model import HOUR_S, MINUTE_S
+from thermal_flex_hub.core.plan import WHOLE, Choice, Table, Traits
+
 from .. import response
 from ..offer import quantile
 from ..pool import Floats, Ints, Pool

@@ -6,9 +6,10 @@ from math import ceil, sqrt
 
 import numpy as np
 
-from ...core.messages import Scheme
-from ...core.model import DAY_S, MINUTE_S, Direction
-from ...core.plan import Plan, Row, Table, traits
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.model import DAY_S, MINUTE_S, Direction
+from thermal_flex_hub.core.plan import Plan, Row, Table, traits
+
 from ..clusters import cluster, nearest
 from ..offer import Offer, forecast_minutes, nothing
 from ..pool import Floats, Pool

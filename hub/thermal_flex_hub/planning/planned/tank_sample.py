@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.controller.controller import LATE_START_S
-from ...core.model import HOUR_S, Direction
+from thermal_flex_hub.core.controller.controller import LATE_START_S
+from thermal_flex_hub.core.model import HOUR_S, Direction
+
 from ..pool import Bools, Floats, Ints, Pool, duty_at
 from ..terms import Ask
 

@@ -4,8 +4,9 @@ from math import ceil
 
 import numpy as np
 
-from ...core.model import MINUTE_S
-from ...core.plan import WHOLE, Choice, Row
+from thermal_flex_hub.core.model import MINUTE_S
+from thermal_flex_hub.core.plan import WHOLE, Choice, Row
+
 from ..pool import Floats, Ints, Pool
 from ..terms import Ask
 from .parts import Columns, Forecast, Grid, resample, thousandths

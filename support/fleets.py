@@ -1,4 +1,4 @@
-"""The fleets that are measured."""
+"""Simulated fleets for the planning tests and the benchmarks."""
 
 from collections.abc import Iterator
 from random import Random
@@ -11,7 +11,7 @@ EVENING = MIDNIGHT + 19 * 3600
 
 # Minutes on, minutes off and watts: the median cycles of ten fridges and freezers in the tracebase
 # data set (http://www.tracebase.org, Open Database License).
-_REFERENCE = (
+REFERENCE = (
     (10.0, 60.0, 158),
     (13.9, 38.5, 132),
     (13.4, 35.2, 130),
@@ -29,7 +29,7 @@ def reference(count: int = 10_000) -> list[FleetRow]:
     """The reference fleet, in the order in which a fleet file is read."""
     rows = [
         FleetRow(count=count // 10, on_s=60 * on, off_s=60 * off, power_w=float(watts))
-        for on, off, watts in _REFERENCE
+        for on, off, watts in REFERENCE
     ]
     return sorted(rows, key=repr)
 

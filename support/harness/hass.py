@@ -15,7 +15,7 @@ Release = Literal["pinned", "newest"]
 
 _COMPONENTS = (
     ROOT / "custom_components/thermal_flex",
-    ROOT / "demo/custom_components/simulated_home",
+    ROOT / "support/custom_components/simulated_home",
 )
 _LOG_RECORD = re.compile(r"^(?=\d{4}-\d\d-\d\d \d\d:)", re.MULTILINE)
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")

@@ -22,11 +22,13 @@ class NameServer(asyncio.DatagramProtocol):
         """The first label of each name."""
 
     def connection_made(self, transport: Any) -> None:
+        """Note the address, and make room for a burst of questions."""
         self._transport = transport
         self.address = f"127.0.0.1:{transport.get_extra_info('sockname')[1]}"
         transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
 
     def datagram_received(self, query: bytes, sender: Any) -> None:
+        """Answer one question."""
         question = query[_HEADER_BYTES : query.index(0, _HEADER_BYTES) + 5]
         self.asked.add(label := question[1 : 1 + question[0]].decode().lower())
         if label.startswith("silent"):
@@ -40,6 +42,7 @@ class NameServer(asyncio.DatagramProtocol):
 
 @asynccontextmanager
 async def name_server(delay_s: float = 0.0) -> AsyncIterator[NameServer]:
+    """Serve names until the block ends."""
     transport, server = await asyncio.get_running_loop().create_datagram_endpoint(
         lambda: NameServer(delay_s), local_addr=("127.0.0.1", 0)
     )

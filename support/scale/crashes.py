@@ -14,10 +14,10 @@ from typing import Any
 import aiohttp
 from sqlalchemy import select
 
-from demo.harness.process import HarnessError, until
 from thermal_flex_hub.core.messages import AckStatus, Broadcast, KeyRing, Profile
 from thermal_flex_hub.store.schema import deliveries, events
 
+from ..harness.process import HarnessError, until
 from . import population, rig
 from .neighbourhood import Neighbourhood
 from .verdicts import Verdicts

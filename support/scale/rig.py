@@ -13,13 +13,13 @@ from typing import Any, TypeVar
 
 import psutil
 
-from demo.harness.process import LOOPBACK, ROOT, Process, until
-from demo.harness.server import Server
 from thermal_flex_hub.access import Role, add_token
 from thermal_flex_hub.audit import HUB
 from thermal_flex_hub.store import Database
 from thermal_flex_hub.store.migrate import migrate
 
+from ..harness.process import LOOPBACK, ROOT, Process, until
+from ..harness.server import Server
 from . import population
 
 API = "/api/v1"
@@ -112,9 +112,8 @@ async def running(
 
 
 @asynccontextmanager
-async def helper(module: str, folder: Path, *arguments: object) -> AsyncIterator[Process]:
-    """Run a module of this package in a process of its own, once it has printed a line."""
-    name = f"{__package__}.{module}"
+async def helper(name: str, folder: Path, *arguments: object) -> AsyncIterator[Process]:
+    """Run the named module in a process of its own, once it has printed a line."""
     launch = f"import runpy, sys; sys.path.insert(0, {str(ROOT)!r}); "
     launch += f"runpy.run_module({name!r}, run_name='__main__')"
     process = Process(name, [sys.executable, "-c", launch, *map(str, arguments)], folder)

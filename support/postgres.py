@@ -17,6 +17,8 @@ def find_programs() -> Path | None:
 
 
 class Cluster:
+    """One server, with its files in a temporary folder."""
+
     def __init__(self, programs: Path) -> None:
         self._programs, self._numbers = programs, itertools.count()
         self._folder = Path(tempfile.mkdtemp(prefix="thermal-flex-pg-"))
@@ -40,13 +42,16 @@ class Cluster:
         assert not (check and done.returncode), done.stdout + done.stderr
 
     def start(self, *, fsync: bool = False) -> None:
+        """Start the server, and wait until it takes connections."""
         options = f"-h 127.0.0.1 -p {self._port} -k '' -c fsync={'on' if fsync else 'off'}"
         self._run("pg_ctl", "start", "-D", "data", "-w", "-l", "log", "-o", options)
 
     def stop(self) -> None:
+        """Stop the server, and keep its files."""
         self._run("pg_ctl", "stop", "-D", "data", "-w", "-m", "fast")
 
     def remove(self) -> None:
+        """Stop the server, and delete its files."""
         self._run("pg_ctl", "stop", "-D", "data", "-w", "-m", "immediate", check=False)
         shutil.rmtree(self._folder)
 

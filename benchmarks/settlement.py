@@ -73,7 +73,7 @@ async def run_fleet(seed: int, names: list[str], per_home: int) -> dict[str, Tri
                 # Tanks follow the time of day, so each seed takes another.
                 start = EVENING + turn * (HISTORY_S + DAY_S) + seed * 7 % 24 * 3600
                 jump(start - 600)
-                await hub.service.homes.take_roll()
+                await hub.service.homes.update_presence()
                 await each(lambda home: home.heartbeat(), market.homes)
                 await hub.service.fleet.refresh()
                 terms: dict[str, Any] = {"start": start, "duration_s": 60 * scenario.minutes}

@@ -15,8 +15,6 @@ import aiohttp
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from thermal_flex_hub.access import Role
-from thermal_flex_hub.audit import HUB
 from thermal_flex_hub.core.messages import (
     Broadcast,
     Challenge,
@@ -25,8 +23,10 @@ from thermal_flex_hub.core.messages import (
     Profile,
     read_signed,
 )
-from thermal_flex_hub.server import Server, serving
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.services.access import TokenRole
+from thermal_flex_hub.services.audit import HUB
+from thermal_flex_hub.settings import HubSettings
+from thermal_flex_hub.web.server import Server, serving
 
 Json = dict[str, Any]
 Check = Callable[[str, str, "Answer"], None]
@@ -151,12 +151,12 @@ async def running_hub(
 ) -> AsyncIterator[RunningHub]:
     """Run a hub in this process. `check` sees the method, path and answer of every call."""
     async with (
-        serving(Settings(data_dir=data_dir, **TEST_SETTINGS | settings)) as server,
+        serving(HubSettings(data_dir=data_dir, **TEST_SETTINGS | settings)) as server,
         aiohttp.ClientSession() as session,
     ):
         tokens = {
             role.value: (await server.hub.access.create_token(role, f"test {role}", HUB))["token"]
-            for role in (Role.OPERATOR, Role.GRID, Role.MONITOR)
+            for role in (TokenRole.OPERATOR, TokenRole.GRID, TokenRole.MONITOR)
         }
         yield RunningHub(server, session, tokens, check)
 

@@ -59,7 +59,7 @@ async def each(
 
 async def sell(hub: RunningHub, event_id: str, **terms: object) -> Any:
     """Make a request under a chosen id, which seeds the lot."""
-    with patch("thermal_flex_hub.events.dispatch.new_id", return_value=event_id):
+    with patch("thermal_flex_hub.services.events.dispatch.new_id", return_value=event_id):
         return await hub.request(**{"watts": None} | terms)
 
 

@@ -12,7 +12,12 @@ import numpy as np
 
 from thermal_flex_hub.core.messages import ApplianceReport, Broadcast, HoldReport, Profile, Scheme
 from thermal_flex_hub.core.model import Direction
-from thermal_flex_hub.settlement import Account, Case, Result, settle
+from thermal_flex_hub.services.settlement import (
+    HomeRecord,
+    SettlementInput,
+    SettlementResult,
+    settle,
+)
 from thermal_flex_hub.simulator import MIDNIGHT
 
 EVENT = Broadcast(
@@ -60,11 +65,11 @@ def untouched(name: str, until_s: float = 600, **changes: Any) -> ApplianceRepor
 
 def home(
     *reports: ApplianceReport, profile: Callable[[str], Profile] = fridge, **fields: Any
-) -> Account:
+) -> HomeRecord:
     """Return a home that offered these appliances and reported on them."""
     profiles = [profile(report.id) for report in reports]
     report = [asdict(report) for report in reports]
-    return replace(Account(home_id=reports[0].id, profiles=profiles, report=report), **fields)
+    return replace(HomeRecord(home_id=reports[0].id, profiles=profiles, report=report), **fields)
 
 
 def names(how_many: int, test: Callable[[str], bool] = bool, prefix: str = "a") -> list[str]:
@@ -72,18 +77,21 @@ def names(how_many: int, test: Callable[[str], bool] = bool, prefix: str = "a") 
     return list(islice(filter(test, (f"{prefix}{n}" for n in count())), how_many))
 
 
-def case(event: Broadcast = EVENT, **fields: Any) -> Case:
+def case(event: Broadcast = EVENT, **fields: Any) -> SettlementInput:
     """Return an event for which 150 W were promised and 200 W expected."""
-    return replace(Case(broadcast=event, promised_w=150.0, expected_w=200.0), **fields)
+    return replace(SettlementInput(broadcast=event, promised_w=150.0, expected_w=200.0), **fields)
 
 
 async def work_out(
-    accounts: Sequence[Account], given: Case | None = None, size: int = 64, **changes: Any
-) -> Result:
+    accounts: Sequence[HomeRecord],
+    given: SettlementInput | None = None,
+    size: int = 64,
+    **changes: Any,
+) -> SettlementResult:
     """Settle the event that is given, or else `EVENT` with some changes."""
     given = given or case(replace(EVENT, **changes))
 
-    async def batches() -> AsyncIterator[Sequence[Account]]:
+    async def batches() -> AsyncIterator[Sequence[HomeRecord]]:
         for first in range(0, len(accounts), size):
             yield accounts[first : first + size]
 
@@ -91,7 +99,7 @@ async def work_out(
 
 
 async def figures(
-    accounts: Sequence[Account], given: Case | None = None, **changes: Any
+    accounts: Sequence[HomeRecord], given: SettlementInput | None = None, **changes: Any
 ) -> dict[str, Any]:
     """Settle, and return the result as the API shows it."""
     return (await work_out(accounts, given, **changes)).to_json()

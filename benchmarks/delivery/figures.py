@@ -9,7 +9,7 @@ import numpy as np
 
 from support.fleets import EVENING, mixed, one_class, reference
 from thermal_flex_hub.core.messages import Scheme, Signer
-from thermal_flex_hub.planning import Ask, Fleet, quote
+from thermal_flex_hub.planning import Fleet, FlexRequest, quote
 from thermal_flex_hub.simulator import Population, carry_out, quote_for, simulate, tanks
 
 _FIRM_SEEDS = 200
@@ -22,8 +22,8 @@ def _line(*cells: object) -> None:
     )
 
 
-def _ask(minutes: float, scheme: Scheme = Scheme.PLANNED, **terms: Any) -> Ask:
-    return Ask(start=EVENING, duration_s=60 * minutes, scheme=scheme, **terms)
+def _ask(minutes: float, scheme: Scheme = Scheme.PLANNED, **terms: Any) -> FlexRequest:
+    return FlexRequest(start=EVENING, duration_s=60 * minutes, scheme=scheme, **terms)
 
 
 def ideal(seeds: int) -> None:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from support.fleets import EVENING, reference
 from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.model import Direction
-from thermal_flex_hub.planning import IDEAL, Ask, Conditions, Fleet, capacity
+from thermal_flex_hub.planning import IDEAL, Conditions, Fleet, FlexRequest, capacity
 from thermal_flex_hub.simulator import Population, simulate
 from thermal_flex_hub.simulator.plot import plot
 
@@ -56,5 +56,5 @@ def draw(folder: Path) -> None:
     figure.axes[0].set_ylabel("Expected reduction, as a share of the load")
     figure.axes[1].legend(frameon=False)
     figure.savefig(folder / "schemes-capacity.png", dpi=110)
-    ask = Ask(start=EVENING, duration_s=900, scheme=Scheme.PLANNED, rebound_cap=0.5)
+    ask = FlexRequest(start=EVENING, duration_s=900, scheme=Scheme.PLANNED, rebound_cap=0.5)
     plot(simulate(real, ask), folder / "simulator-event.png")

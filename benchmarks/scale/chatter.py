@@ -12,14 +12,14 @@ import aiohttp
 
 from support.scale import population
 from thermal_flex_hub.core.model import HOUR_S
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.settings import HubSettings
 
 PUBLISH_EVERY_S = HOUR_S
 
 
 async def _chatter(api: str, homes: int) -> None:
     """Call at random moments whether or not the hub keeps up, and print the totals each second."""
-    lot, heartbeat_s = random.Random(2), Settings().heartbeat_s
+    lot, heartbeat_s = random.Random(2), HubSettings().heartbeat_s
     totals: Counter[str] = Counter()
     # A new connection for each call, as a proxy in front of the hub would make.
     connector = aiohttp.TCPConnector(limit=2000, force_close=True)

@@ -14,7 +14,7 @@ from support.harness.process import Process
 from support.scale import population, rig
 from support.scale.verdicts import Verdicts
 from thermal_flex_hub.core.model import DAY_S, HOUR_S
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.settings import HubSettings
 
 _DURATIONS_S = (60, 120, 180, 300, 450, 600, 900, 1200, 1800)
 
@@ -115,7 +115,7 @@ async def _costs(
     verdicts.at_most("quote, 99th percentile", p99_ms, 50, " ms")
     verdicts.at_most("peak memory", costs.memory_mb, 500, " MB")
     # The calls come at random, so their number strays a little.
-    answered = 100 * rates["heartbeat"] * Settings().heartbeat_s / homes
+    answered = 100 * rates["heartbeat"] * HubSettings().heartbeat_s / homes
     verdicts.at_least("heartbeats answered, of the real rate", answered, 90, "%")
     verdicts.none("homes' calls that failed", int(last["failures"]))
     return costs

@@ -24,7 +24,7 @@ from sqlalchemy import select
 from support.harness import HarnessError
 from support.scale import population, rig
 from support.scale.verdicts import Verdicts
-from thermal_flex_hub.delivery.client import LOOKUP_BUFFER_BYTES
+from thermal_flex_hub.services.messaging.webhook_client import LOOKUP_BUFFER_BYTES
 from thermal_flex_hub.store.schema import events
 
 DOMAIN = "homes.test"

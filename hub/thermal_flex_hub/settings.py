@@ -1,4 +1,4 @@
-"""What an operator can set. Each field is a flag of `serve` and an environment variable."""
+"""The hub's configuration. Each field is a flag of `serve` and an environment variable."""
 
 import os
 from dataclasses import dataclass, field, fields
@@ -24,7 +24,7 @@ def _setting(default: Any, text: str, bounds: tuple[float, float] | None = None)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Settings:
+class HubSettings:
     """One hub's settings."""
 
     host: str = _setting("127.0.0.1", "The address to listen on.")
@@ -103,7 +103,7 @@ class Settings:
 
     @property
     def absent_after_s(self) -> float:
-        """The silence after which a home is left out of offers."""
+        """The silence after which a home is left out of quotes."""
         # The half interval lets the last of the three arrive a little late.
         return (MISSED_HEARTBEATS + 0.5) * self.heartbeat_s
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import insert, text
 
-from thermal_flex_hub.access import digest
 from thermal_flex_hub.core.messages import Availability, Profile
 from thermal_flex_hub.core.model import DAY_S, Direction, Kind, Pattern, Protections
-from thermal_flex_hub.fleet.states import FLEET, HomeState
+from thermal_flex_hub.services.access import digest
+from thermal_flex_hub.services.home_states import FLEET, HomeState
 from thermal_flex_hub.store import Database
 from thermal_flex_hub.store.schema import homes, offers
 

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 
 import psutil
 
-from thermal_flex_hub.access import Role, add_token
-from thermal_flex_hub.audit import HUB
+from thermal_flex_hub.services.access import TokenRole, add_token
+from thermal_flex_hub.services.audit import HUB
 from thermal_flex_hub.store import Database
 from thermal_flex_hub.store.migrate import migrate
 
@@ -101,7 +101,7 @@ async def running(
         await migrate(db)
         await population.enrol(db, offered, webhook)
         async with db.write() as connection:
-            token = (await add_token(connection, Role.OPERATOR, "benchmark", HUB))["token"]
+            token = (await add_token(connection, TokenRole.OPERATOR, "benchmark", HUB))["token"]
         began = time.perf_counter()
         processes = [HubProcess(folder / f"hub{n}", url, token, options) for n in range(hubs)]
         await stack.enter_async_context(processes[0])

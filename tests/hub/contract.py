@@ -6,7 +6,7 @@ from functools import cache
 import yaml
 from jsonschema import Draft202012Validator
 
-from thermal_flex_hub.api.service import OPENAPI
+from thermal_flex_hub.web.api.health import OPENAPI
 
 SPEC = yaml.safe_load(OPENAPI)
 OPERATIONS = {

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from support.hub import sqlite_threads_left
-from thermal_flex_hub.jobs import Jobs
+from thermal_flex_hub.services.jobs import Jobs
 from thermal_flex_hub.store import Database
 
 

@@ -1,4 +1,4 @@
-"""The `thermal-flex` command."""
+"""The command line: `thermal-flex`."""
 
 import os
 from importlib import import_module

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .durations import duration
+from .arguments import duration
 from .remote import Remote, calls_hub, paged
 from .show import facts, power, say, span, table, when
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from thermal_flex_hub.errors import ThermalFlexError, UnavailableError
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.settings import HubSettings
 from thermal_flex_hub.store import transfer
 from thermal_flex_hub.store.engine import cause_of
 
@@ -24,7 +24,7 @@ _database_option = click.option(
 
 def _url(database: str | None, data_dir: Path) -> str:
     local = find_local_hub(data_dir)
-    return database or (local.database if local else Settings(data_dir=data_dir).database_url)
+    return database or (local.database if local else HubSettings(data_dir=data_dir).database_url)
 
 
 @click.command()

@@ -11,19 +11,19 @@ from thermal_flex_hub.core.learning import Category
 from thermal_flex_hub.core.learning.units import CELSIUS, FAHRENHEIT, KELVIN
 from thermal_flex_hub.core.model import Kind
 from thermal_flex_hub.files import ReadOptions, read_options
-from thermal_flex_hub.history import Choices, study_history
+from thermal_flex_hub.history import StudyOptions, study_history
 from thermal_flex_hub.history.report import print_report
-from thermal_flex_hub.history.roles import Role
+from thermal_flex_hub.history.roles import EntityRole
 
 _TEMPERATURE_UNITS = {"C": CELSIUS, "F": FAHRENHEIT, "K": KELVIN}
 _MOST_WATTS = 100_000
 _ROLE_HELP = {
-    Role.POWER: "The power sensor.",
-    Role.TEMPERATURE: "The thermometer.",
-    Role.RUNNING: "The entity that is on while it runs.",
-    Role.THERMOSTAT: "The climate or water_heater entity.",
-    Role.SETPOINT: "The entity that holds its setpoint.",
-    Role.SWITCH: "The plug with which the owner switches it off.",
+    EntityRole.POWER: "The power sensor.",
+    EntityRole.TEMPERATURE: "The thermometer.",
+    EntityRole.RUNNING: "The entity that is on while it runs.",
+    EntityRole.THERMOSTAT: "The climate or water_heater entity.",
+    EntityRole.SETPOINT: "The entity that holds its setpoint.",
+    EntityRole.SWITCH: "The plug with which the owner switches it off.",
 }
 
 
@@ -48,7 +48,7 @@ def _check_watts(_ctx: click.Context, _param: click.Parameter, watts: float | No
     help="Draw what was found into a .png, .svg or .pdf file.",
 )
 @click.option(
-    "--watts", type=float, callback=_check_watts, help="Its draw while running, if not measured."
+    "--watts", type=float, callback=_check_watts, help="Its power while running, if not measured."
 )
 @click.option("--kind", type=click.Choice([kind.value for kind in Kind]), help="What a run does.")
 @click.option(
@@ -89,8 +89,8 @@ def learn(
         from thermal_flex_hub.history.plot import check_plot_path, save_plot
 
         check_plot_path(plot)
-    choices = Choices(
-        entities={Role(role): name for role, name in entities.items() if name},
+    choices = StudyOptions(
+        entities={EntityRole(role): name for role, name in entities.items() if name},
         ignore=ignore,
         kind=Kind(kind) if kind else None,
         category=Category(appliance) if appliance else None,

@@ -1,4 +1,4 @@
-"""The note by which a hub lets the command line on its own machine find it."""
+"""Discovery of a local hub: the file by which the command line on its machine finds it."""
 
 import json
 import os

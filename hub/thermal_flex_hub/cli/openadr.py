@@ -1,4 +1,4 @@
-"""`thermal-flex openadr`."""
+"""`thermal-flex openadr`: the connections to VTNs, and their events."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Calling a running hub from the command line."""
+"""The command line's HTTP client for a running hub."""
 
 import asyncio
 import json

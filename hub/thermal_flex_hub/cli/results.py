@@ -1,4 +1,4 @@
-"""The command for proof of delivery."""
+"""`thermal-flex results`: an event's settlement."""
 
 from typing import Any
 
@@ -104,14 +104,14 @@ def _all_shares(hub: Remote, request_id: str) -> Answer:
 
 def _print_csv(hub: Remote, request_id: str, homes: bool, minutes: bool) -> Answer:
     # Imported here, so that the tables do not wait for NumPy and the database's libraries.
-    from thermal_flex_hub.settlement import sheets
+    from thermal_flex_hub.services.settlement import csv_export
 
     if homes:
         answer = _all_shares(hub, request_id)
-        text = sheets.shares_csv(answer, answer["homes"]) + sheets.departed_csv(answer)
+        text = csv_export.shares_csv(answer, answer["homes"]) + csv_export.departed_csv(answer)
     else:
         answer = hub.call("GET", "requests", request_id, "results")
-        text = sheets.minutes_csv(answer) if minutes else sheets.summary_csv(answer)
+        text = csv_export.minutes_csv(answer) if minutes else csv_export.summary_csv(answer)
     click.echo(text.encode(), nl=False)
     return answer
 

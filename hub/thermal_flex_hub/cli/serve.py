@@ -1,4 +1,4 @@
-"""`thermal-flex serve`."""
+"""`thermal-flex serve`: running the hub's server."""
 
 import asyncio
 import gc
@@ -15,11 +15,11 @@ from typing import Any
 
 import click
 
-from thermal_flex_hub.access import Role
-from thermal_flex_hub.audit import HUB
 from thermal_flex_hub.errors import ThermalFlexError
-from thermal_flex_hub.server import Server, serving
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.services.access import TokenRole
+from thermal_flex_hub.services.audit import HUB
+from thermal_flex_hub.settings import HubSettings
+from thermal_flex_hub.web.server import Server, serving
 
 from .local import LocalHub, find_local_hub
 
@@ -28,7 +28,7 @@ _LOGGER = logging.getLogger(__name__)
 
 def _options() -> list[click.Parameter]:
     options: list[click.Parameter] = []
-    for setting in fields(Settings):
+    for setting in fields(HubSettings):
         many = isinstance(setting.default, tuple)
         kind: Any = click.Path(file_okay=False, path_type=Path) if setting.type is Path else None
         options.append(
@@ -59,7 +59,7 @@ def _options() -> list[click.Parameter]:
 )
 def serve(log_level: str, **given: Any) -> None:
     """Run a hub. The first start needs no configuration."""
-    settings = Settings(**given)
+    settings = HubSettings(**given)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     # Libraries stay at warnings: at lower levels the database drivers log what they store.
     logging.getLogger("thermal_flex_hub").setLevel(log_level.upper())
@@ -84,7 +84,7 @@ def _raise_file_limit() -> int | None:
     return None if soft == resource.RLIM_INFINITY else soft
 
 
-async def _serve(settings: Settings) -> None:
+async def _serve(settings: HubSettings) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):
@@ -131,6 +131,6 @@ async def _admit_command_line(server: Server) -> None:
         token = known.token
     else:
         name = f"command line on {socket.gethostname()}"
-        token = (await hub.access.create_token(Role.OPERATOR, name, HUB))["token"]
+        token = (await hub.access.create_token(TokenRole.OPERATOR, name, HUB))["token"]
     database = f"sqlite:///{hub.db.file.absolute()}" if hub.db.file else hub.settings.database
     LocalHub(url=server.url, token=token, database=database).save(hub.settings.data_dir)

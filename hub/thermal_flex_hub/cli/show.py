@@ -1,4 +1,4 @@
-"""Printing for people. All of it is silent under `--json`."""
+"""Terminal output: lines and tables. All of it is silent under `--json`."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime

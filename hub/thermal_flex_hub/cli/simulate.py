@@ -13,7 +13,7 @@ from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.model import Direction
 from thermal_flex_hub.errors import ThermalFlexError
 from thermal_flex_hub.files import ReadOptions, read_options
-from thermal_flex_hub.planning import Ask, Selection
+from thermal_flex_hub.planning import FlexRequest, Selection
 from thermal_flex_hub.simulator import (
     MIDNIGHT,
     Population,
@@ -23,7 +23,7 @@ from thermal_flex_hub.simulator import (
     read_fleet,
 )
 
-from .durations import duration
+from .arguments import duration
 from .show import facts, power, say, span
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -104,19 +104,19 @@ def simulate(
     as_json: bool,
     plot: Path | None,
     read: ReadOptions,
-    **terms: Any,
+    **fields: Any,
 ) -> None:
     """Run a request against a simulated fleet, with the real planner, message and controller.
 
     Delivery is measured against an untouched twin of the fleet. If the request cannot be met, the
     most that could be offered is run in its place.
     """
-    ask = Ask(
+    request = FlexRequest(
         start=MIDNIGHT + 3600 * at.hour + 60 * at.minute,
         scheme=None if scheme == "auto" else Scheme(scheme),
         direction=Direction(direction),
         selection=Selection(selection),
-        **terms,
+        **fields,
     )
     rows = read_fleet(fleet, read)
     count = sum(row.count for row in rows)
@@ -127,11 +127,11 @@ def simulate(
             rows,
             seed=seed,
             ideal=ideal,
-            can_increase=ask.direction is Direction.INCREASE,
+            can_increase=request.direction is Direction.INCREASE,
             progress=lambda done: bar.advance(task, done),
         )
         bar.update(task, description="Planning")
-        answer = quote_for(population, ask, reach)
+        answer = quote_for(population, request, reach)
         bar.update(task, description="Running the event")
         result = carry_out(
             population, answer, reach=reach, progress=lambda done: bar.advance(task, done)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .durations import duration, moment
+from .arguments import duration, moment
 from .remote import NoAnswerError, RefusedError, Remote, calls_hub, paged
 from .show import facts, power, say, span, table, when
 
@@ -20,7 +20,7 @@ _direction = click.option(
 _pauses = click.option("--pauses", type=int, help="The most per appliance.  [default: 2]")
 
 
-def _terms(command: Callable[..., Any]) -> Callable[..., Any]:
+def _request_options(command: Callable[..., Any]) -> Callable[..., Any]:
     options = (
         click.option("--watts", type=float, help="[default: the most that can be promised]"),
         click.option("--duration", "duration_s", type=duration, required=True, help="As in 15m."),
@@ -42,25 +42,27 @@ def _terms(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def _figures(offer: Answer) -> dict[str, object]:
+def _figures(quoted: Answer) -> dict[str, object]:
     return {
-        offer["direction"].capitalize(): f"{power(offer['watts'])} for {span(offer['duration_s'])}",
-        "Start": when(offer["start"]),
-        "Scheme": offer["scheme"],
-        "Firm": power(offer["firm_w"]),
-        "Expected": power(offer["expected_w"]),
-        "Baseline": power(offer["baseline_w"]),
-        "Rebound peak": power(offer["rebound_peak_w"]),
-        "Recovery": span(offer["recovery_s"]),
+        quoted[
+            "direction"
+        ].capitalize(): f"{power(quoted['watts'])} for {span(quoted['duration_s'])}",
+        "Start": when(quoted["start"]),
+        "Scheme": quoted["scheme"],
+        "Firm": power(quoted["firm_w"]),
+        "Expected": power(quoted["expected_w"]),
+        "Baseline": power(quoted["baseline_w"]),
+        "Rebound peak": power(quoted["rebound_peak_w"]),
+        "Recovery": span(quoted["recovery_s"]),
     }
 
 
-def _show_alternatives(offer: Answer) -> None:
-    if offer["watts"] > 0:
+def _show_alternatives(quoted: Answer) -> None:
+    if quoted["watts"] > 0:
         say("On offer instead:")
-        facts(_figures(offer))
-    if offer["earliest_start"]:
-        say(f"It could be met in full from {when(offer['earliest_start'])}.")
+        facts(_figures(quoted))
+    if quoted["earliest_start"]:
+        say(f"It could be met in full from {when(quoted['earliest_start'])}.")
 
 
 @click.command()
@@ -88,7 +90,7 @@ def fleet(hub: Remote) -> Answer:
 def capacity(
     hub: Remote, durations: tuple[float, ...], schemes: tuple[str, ...], **query: object
 ) -> Answer:
-    """Show the firm watts that each scheme offers, beside the bound."""
+    """Show the firm watts that each scheme can deliver, beside the bound."""
     schemes = tuple(scheme for scheme in _SCHEMES if scheme in schemes or not schemes)
     query |= {"durations_s": ",".join(map(str, durations)) or None, "schemes": ",".join(schemes)}
     answer = hub.call("GET", "capacity", query=query)
@@ -101,28 +103,28 @@ def capacity(
 
 
 @click.command()
-@_terms
+@_request_options
 @calls_hub
-def quote(hub: Remote, **terms: object) -> Answer:
+def quote(hub: Remote, **fields: object) -> Answer:
     """Say what a request would get, without making it."""
-    offer = hub.call("POST", "quotes", body=terms)
-    if offer["feasible"]:
-        facts(_figures(offer))
+    quoted = hub.call("POST", "quotes", body=fields)
+    if quoted["feasible"]:
+        facts(_figures(quoted))
     else:
-        say(offer["message"])
-        _show_alternatives(offer)
-    return offer
+        say(quoted["message"])
+        _show_alternatives(quoted)
+    return quoted
 
 
 @click.command()
-@_terms
+@_request_options
 @click.option("--idempotency-key", "key", help="With the same key, a repeat is not a new request.")
 @calls_hub
-def request(hub: Remote, key: str | None, **terms: object) -> Answer:
+def request(hub: Remote, key: str | None, **fields: object) -> Answer:
     """Ask a running hub for power. It exits with 1 if the hub refuses."""
     key = key or secrets.token_hex(8)
     try:
-        event = hub.call("POST", "requests", body=terms, headers={"Idempotency-Key": key})
+        event = hub.call("POST", "requests", body=fields, headers={"Idempotency-Key": key})
     except RefusedError as err:
         if "offer" in err.answer:
             _show_alternatives(err.answer["offer"])
@@ -141,12 +143,12 @@ def requests(hub: Remote, request_id: str | None, **page: int) -> Answer:
     """List accepted requests, or show one with its acknowledgements."""
     if request_id:
         event = hub.call("GET", "requests", request_id)
-        delivery = event["delivery"]
+        progress = event["delivery"]
         facts(
             {"State": event["state"], "Requested by": event["requested_by"]}
             | _figures(event["quote"])
-            | {"Acknowledged": f"{delivery['acknowledged']} of {delivery['homes']} homes"}
-            | {f"Failing ({error})": homes for error, homes in delivery["by_error"].items()}
+            | {"Acknowledged": f"{progress['acknowledged']} of {progress['homes']} homes"}
+            | {f"Failing ({error})": homes for error, homes in progress["by_error"].items()}
         )
         return event
     answer = hub.call("GET", "requests", query=page)

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets spell them."""
+"""Parsing numbers as people and spreadsheets spell them."""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""The options that settle what a file leaves open."""
+"""CSV reading options, for what a file leaves open."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -19,7 +19,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 30
 
 
-class Table:
+class CsvTable:
     """The rows under a file's header. Every error names the line, the value and the fix."""
 
     def __init__(
@@ -94,7 +94,7 @@ class Table:
 
 def read_table(
     path: Path | str, required: Sequence[str], options: ReadOptions | None = None
-) -> Table:
+) -> CsvTable:
     """Read a CSV file whose header has the `required` columns, in any order and case."""
     path, options = Path(path), options or ReadOptions()
     text = read_text(path, options.encoding)
@@ -126,7 +126,7 @@ def read_table(
     if not lines:
         raise InputFileError(f"{path} has a header but no rows.")
     cells = {name: column for name, column in zip(names, columns, strict=True) if name}
-    return Table(path, cells, lines, delimiter, options)
+    return CsvTable(path, cells, lines, delimiter, options)
 
 
 def _lines(text: str) -> Iterator[str]:

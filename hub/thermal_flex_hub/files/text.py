@@ -1,4 +1,4 @@
-"""From a path to text: the size limit and the encoding."""
+"""Decoding a text file: the size limit and the detection of its encoding."""
 
 import codecs
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Dates and times as people and spreadsheets spell them."""
+"""Parsing dates and times as people and spreadsheets spell them."""
 
 import re
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
 """Learning from a Home Assistant history export: what `thermal-flex learn` does."""
 
-from .roles import Choices
+from .roles import StudyOptions
 from .study import Study, study_history
 
-__all__ = ["Choices", "Study", "study_history"]
+__all__ = ["Study", "StudyOptions", "study_history"]

@@ -1,4 +1,4 @@
-"""The file that Home Assistant's History > Download data writes."""
+"""Parsing the CSV export that Home Assistant's History > Download data writes."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""A study as a picture: the history, what was made of it, and the cycles up close."""
+"""Plotting a study: the history, what was made of it, and the cycles up close."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -50,16 +50,16 @@ def check_plot_path(path: Path) -> None:
 
 
 def save_plot(study: Study, path: Path) -> None:
-    """Draw the study into an image file."""
+    """Plot the study into an image file."""
     with rc_context(_STYLE):
-        figure = draw(study)
+        figure = make_figure(study)
         try:
             figure.savefig(path, dpi=120)
         except OSError as err:
             raise ThermalFlexError(f"Cannot write {path}: {err.strerror}.") from err
 
 
-def draw(study: Study) -> Figure:
+def make_figure(study: Study) -> Figure:
     """Lay out the whole history above a close-up and the spread of the cycles."""
     signals, end = study.signals, study.analysis.now
     starts = [s[0][0] for s in (signals.power, signals.running, signals.temperature) if s]

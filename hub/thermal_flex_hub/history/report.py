@@ -1,4 +1,4 @@
-"""A study in words, for the terminal."""
+"""The terminal report of a study."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""Which entity in an export is the power, the temperature, the running state and so on."""
+"""Entity roles: which entity in an export is the power, the temperature and so on."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ RUNNING_STATES = frozenset({"on", "true", "running", "heating", "cooling", "acti
 RESTING_STATES = frozenset({"off", "false", "idle", "standby", "stopped", "not running"})
 
 
-class Role(StrEnum):
+class EntityRole(StrEnum):
     """What an entity tells about the appliance. Each is also the option that names it."""
 
     THERMOSTAT = "thermostat"
@@ -28,10 +28,10 @@ class Role(StrEnum):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Choices:
+class StudyOptions:
     """What the user has settled."""
 
-    entities: Mapping[Role, str] = field(default_factory=dict)
+    entities: Mapping[EntityRole, str] = field(default_factory=dict)
     ignore: tuple[str, ...] = ()
     kind: Kind | None = None
     category: Category | None = None
@@ -64,7 +64,7 @@ _CATEGORIES = {
 }
 
 
-def assign_roles(entities: list[Entity], choices: Choices) -> dict[Role, list[Entity]]:
+def assign_roles(entities: list[Entity], choices: StudyOptions) -> dict[EntityRole, list[Entity]]:
     """Return the candidates for each role: one, except perhaps for the temperature."""
     by_id = {entity.entity_id: entity for entity in entities}
     named = {f"--{role}": name for role, name in choices.entities.items()}
@@ -85,16 +85,16 @@ def assign_roles(entities: list[Entity], choices: Choices) -> dict[Role, list[En
         if len(candidates) > 1:
             # Some exports carry the state of a sensor that never reported.
             roles[role] = [entity for entity in candidates if len(entity.times) > 1] or candidates
-    if Role.TEMPERATURE not in choices.entities and any(
-        "current_temperature" in entity.numbers for entity in roles.get(Role.THERMOSTAT, [])
+    if EntityRole.TEMPERATURE not in choices.entities and any(
+        "current_temperature" in entity.numbers for entity in roles.get(EntityRole.THERMOSTAT, [])
     ):
-        roles.pop(Role.TEMPERATURE, None)
+        roles.pop(EntityRole.TEMPERATURE, None)
     for role, candidates in list(roles.items()):
-        if len(candidates) > 1 and role in (Role.SWITCH, Role.SETPOINT):
+        if len(candidates) > 1 and role in (EntityRole.SWITCH, EntityRole.SETPOINT):
             del roles[role]  # The verdict does not hang on these.
-        elif len(candidates) > 1 and role is not Role.TEMPERATURE:
+        elif len(candidates) > 1 and role is not EntityRole.TEMPERATURE:
             raise ambiguous(role, candidates)
-    if not roles.keys() - {Role.SWITCH, Role.SETPOINT} and any(
+    if not roles.keys() - {EntityRole.SWITCH, EntityRole.SETPOINT} and any(
         set(entity.states) - NO_STATE for entity in entities
     ):
         raise InputFileError(
@@ -104,7 +104,7 @@ def assign_roles(entities: list[Entity], choices: Choices) -> dict[Role, list[En
     return roles
 
 
-def ambiguous(role: Role, candidates: list[Entity]) -> InputFileError:
+def ambiguous(role: EntityRole, candidates: list[Entity]) -> InputFileError:
     """Ask the user to choose between entities."""
     return InputFileError(
         f"More than one entity could be the {role}: {_list(candidates)}. "
@@ -129,31 +129,31 @@ def _list(entities: list[Entity]) -> str:
     return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
-def _guess_role(entity: Entity) -> Role | None:
+def _guess_role(entity: Entity) -> EntityRole | None:
     if entity.domain in ("climate", "water_heater"):
-        return Role.THERMOSTAT
+        return EntityRole.THERMOSTAT
     states = set(entity.states) - NO_STATE
     binary = entity.domain in ("binary_sensor", "switch", "input_boolean")
     if binary or (states and states <= RUNNING_STATES | RESTING_STATES):
         if entity.words & _OTHER_STATE:
             return None
         if entity.domain != "switch":
-            return Role.RUNNING
+            return EntityRole.RUNNING
         # A relay that a thermostat drives changes all day; a plug is left on.
         changes = sum({a, b} == {"on", "off"} for a, b in pairwise(entity.states))
         days = (entity.times[-1] - entity.times[0]) / DAY_S
-        return Role.RUNNING if changes >= max(6, 3 * days) else Role.SWITCH
+        return EntityRole.RUNNING if changes >= max(6, 3 * days) else EntityRole.SWITCH
     return _guess_quantity(entity)
 
 
-def _guess_quantity(entity: Entity) -> Role | None:
+def _guess_quantity(entity: Entity) -> EntityRole | None:
     words = entity.words
     if words & _SETPOINT:
-        return Role.SETPOINT
+        return EntityRole.SETPOINT
     if words & _OTHER_QUANTITY or entity.domain in ("number", "input_number"):
         return None
     if words & _TEMPERATURE:
-        return None if words & _ELSEWHERE else Role.TEMPERATURE
+        return None if words & _ELSEWHERE else EntityRole.TEMPERATURE
     readings = [
         (time, value)
         for time, value in zip(entity.times, entity.numbers.get("state", []), strict=False)
@@ -163,21 +163,21 @@ def _guess_quantity(entity: Entity) -> Role | None:
     if len(set(values)) > 20 and sum(b < a for a, b in pairwise(values)) < len(values) / 50:
         return None  # A meter's total.
     if words & _POWER:
-        return Role.POWER
+        return EntityRole.POWER
     return None if words & _AMPERES or len(readings) < 10 else _guess_from_shape(readings)
 
 
-def _guess_from_shape(readings: list[tuple[float, float]]) -> Role | None:
+def _guess_from_shape(readings: list[tuple[float, float]]) -> EntityRole | None:
     """Power leaps between levels and dwells on them; temperature passes through all between."""
     values = [value for _, value in readings]
     if set(values) <= {0, 1}:
-        return Role.RUNNING
+        return EntityRole.RUNNING
     held = [(abs(value), end - start) for (start, value), (end, _) in pairwise(readings)]
     low, high = (weighted_quantile(held, share) or 0.0 for share in (0.05, 0.97))
     moves = [abs(b - a) for a, b in pairwise(values)]
     # How much of all its movement is in leaps, by either measure of a leap.
     leap = min(15.0, 0.6 * (high - low)) if high > 3 * low else 15.0
     if sum(move for move in moves if move > leap) > 0.4 * sum(moves):
-        return Role.POWER
+        return EntityRole.POWER
     mains_voltage = low > 100 and high < 260 and (low > 200 or high - low < 8)
-    return None if mains_voltage or high > 375 else Role.TEMPERATURE
+    return None if mains_voltage or high > 375 else EntityRole.TEMPERATURE

@@ -16,7 +16,7 @@ from thermal_flex_hub.core.model import Kind
 from thermal_flex_hub.errors import InputFileError
 
 from .export import NO_STATE, Entity
-from .roles import RESTING_STATES, RUNNING_STATES, Choices, Role, guess_category
+from .roles import RESTING_STATES, RUNNING_STATES, EntityRole, StudyOptions, guess_category
 
 T = TypeVar("T")
 Series = list[tuple[float, T | None]]
@@ -70,28 +70,28 @@ class Signals:
         return learner
 
 
-def build_signals(roles: dict[Role, Entity], choices: Choices, end: float) -> Signals:
+def build_signals(roles: dict[EntityRole, Entity], choices: StudyOptions, end: float) -> Signals:
     """Gather the signals from the entities that play each role."""
     signals = Signals(
         kind=choices.kind,
         category=choices.category or guess_category(list(roles.values())),
         stated_w=choices.stated_w,
     )
-    if thermostat := roles.get(Role.THERMOSTAT):
+    if thermostat := roles.get(EntityRole.THERMOSTAT):
         _add_thermostat(signals, thermostat)
-    if entity := roles.get(Role.SWITCH):
+    if entity := roles.get(EntityRole.SWITCH):
         signals.enabled = signals.enabled or _states(entity)
-    if entity := roles.get(Role.RUNNING):
+    if entity := roles.get(EntityRole.RUNNING):
         if entity.domain == "climate":
             _add_thermostat(signals, entity)
         else:
             signals.running = _states(entity)
             signals.kind = signals.kind or _latest_kind(entity.states)
-    if entity := roles.get(Role.SETPOINT):
+    if entity := roles.get(EntityRole.SETPOINT):
         signals.setpoint = _numbers(entity, "temperature")
-    if entity := roles.get(Role.POWER):
+    if entity := roles.get(EntityRole.POWER):
         _add_power(signals, _numbers(entity, "state"), choices.power_unit)
-    if entity := roles.get(Role.TEMPERATURE):
+    if entity := roles.get(EntityRole.TEMPERATURE):
         signals.temperature = _numbers(entity, "current_temperature")
     _convert_temperatures(signals, choices.temperature_unit, end)
     return signals

@@ -1,4 +1,4 @@
-"""One export, from the file to the verdict."""
+"""A study of one history export, from the file to the learner's verdict."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from thermal_flex_hub.core.learning.units import CELSIUS
 from thermal_flex_hub.files import ReadOptions
 
 from .export import Entity, read_export
-from .roles import Choices, Role, ambiguous, assign_roles
+from .roles import EntityRole, StudyOptions, ambiguous, assign_roles
 from .signals import Signals, build_signals
 
 
@@ -19,7 +19,7 @@ class Study:
     """What was read, and what was learned from it."""
 
     name: str
-    roles: dict[Role, str]
+    roles: dict[EntityRole, str]
     signals: Signals
     analysis: Analysis
     verdict: Verdict
@@ -69,34 +69,34 @@ def _round(value: float | None, digits: int) -> float | None:
 
 
 def study_history(
-    path: Path, choices: Choices | None = None, options: ReadOptions | None = None
+    path: Path, choices: StudyOptions | None = None, options: ReadOptions | None = None
 ) -> Study:
     """Read an export and run the learner on it."""
-    choices = choices or Choices()
+    choices = choices or StudyOptions()
     entities = read_export(path, options or ReadOptions())
     candidates = assign_roles(entities, choices)
     roles = {role: found[0] for role, found in candidates.items()}
-    thermometers = candidates.get(Role.TEMPERATURE, [])
+    thermometers = candidates.get(EntityRole.TEMPERATURE, [])
     if len(thermometers) < 2:
         return _study(path, entities, roles, choices)
 
     # The appliance's own thermometer is the one that follows its runs.
     studies = [
-        _study(path, entities, roles | {Role.TEMPERATURE: entity}, choices)
+        _study(path, entities, roles | {EntityRole.TEMPERATURE: entity}, choices)
         for entity in thermometers[:8]
     ]
     following = [study for study in studies if study.verdict.known.v_per_h]
     if len(following) != 1 or len(studies) < len(thermometers):
-        raise ambiguous(Role.TEMPERATURE, thermometers)
+        raise ambiguous(EntityRole.TEMPERATURE, thermometers)
     return following[0]
 
 
 def _study(
-    path: Path, entities: list[Entity], roles: dict[Role, Entity], choices: Choices
+    path: Path, entities: list[Entity], roles: dict[EntityRole, Entity], choices: StudyOptions
 ) -> Study:
     end = max((entity.times[-1] for entity in entities if entity.times), default=0.0)
     signals = build_signals(roles, choices, end)
-    names = {role: roles[role].entity_id for role in Role if role in roles}
+    names = {role: roles[role].entity_id for role in EntityRole if role in roles}
     for entity in entities:
         if entity.hourly_means:
             signals.notes.append(

@@ -1,4 +1,4 @@
-"""From a fleet and a request to a quote and its broadcast. Pure: no I/O and no clock."""
+"""Planning: from a fleet and a request to a quote and its broadcast, with no I/O and no clock."""
 
 from .classes import SUM_NAMES, class_key, class_sums
 from .commitments import HISTORY_S, Commitment
@@ -6,19 +6,19 @@ from .errors import PlanningError
 from .fleet import Fleet, FleetClass
 from .quotes import Capacity, Quote, Shortfall
 from .quoting import capacity, quote, quote_in_steps
-from .terms import IDEAL, Ask, Conditions, Selection
+from .request import IDEAL, Conditions, FlexRequest, Selection
 from .totals import Totals
 
 __all__ = [
     "HISTORY_S",
     "IDEAL",
     "SUM_NAMES",
-    "Ask",
     "Capacity",
     "Commitment",
     "Conditions",
     "Fleet",
     "FleetClass",
+    "FlexRequest",
     "PlanningError",
     "Quote",
     "Selection",

@@ -1,4 +1,4 @@
-"""Sorting appliances into classes whose totals can be kept by addition alone."""
+"""Appliance classes, whose totals can be kept by addition alone."""
 
 from math import ceil, floor, log, log2
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from thermal_flex_hub.core.model import Direction, Pattern
 from .errors import PlanningError
 
 _VERSION = "1"
-# Availability is rounded against the offer, to this many minutes.
+# Availability is rounded towards less of it, to this many minutes.
 _SLOT_MINUTES = 15
 # A higher daily limit is as good as this one.
 _MANY_EVENTS = 12
@@ -36,7 +36,7 @@ SCALAR_SUMS = (
 SUM_NAMES = (*SCALAR_SUMS, *(f"duty_{hour:02}" for hour in range(24)))
 
 
-class Shape(NamedTuple):
+class ClassShape(NamedTuple):
     """The part of a key that says how its appliances behave."""
 
     draws: int
@@ -57,7 +57,7 @@ def class_key(profile: Profile) -> str:
     longest_s = min(protections.max_pause_s, MAX_PHASE_S)
     step_s = 300 if longest_s >= 900 else 60 if longest_s >= 60 else 1
     draws = profile.pattern is Pattern.DRAWS
-    shape = Shape(
+    shape = ClassShape(
         draws=int(draws),
         reduces=int(Direction.REDUCE in profile.directions),
         increases=int(Direction.INCREASE in profile.directions),
@@ -109,9 +109,9 @@ def split_key(key: str) -> tuple[str, str]:
     return parts[0], parts[1]
 
 
-def read_shape(text: str) -> Shape:
+def read_shape(text: str) -> ClassShape:
     """Read the first part of a key."""
-    return Shape(*map(int, text.split(",")))
+    return ClassShape(*map(int, text.split(",")))
 
 
 def read_availability(text: str) -> Availability:

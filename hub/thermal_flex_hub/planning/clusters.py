@@ -1,4 +1,4 @@
-"""Grouping similar classes."""
+"""Clustering similar appliance classes, by weighted k-means."""
 
 import numpy as np
 

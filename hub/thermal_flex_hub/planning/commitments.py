@@ -1,4 +1,4 @@
-"""What has been sold, and what that leaves for the next request."""
+"""Commitments: what has been sold, and what that leaves for the next request."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
@@ -12,9 +12,9 @@ from thermal_flex_hub.core.messages.broadcast import MAX_EXCLUSIONS
 from thermal_flex_hub.core.model import DAY_S, MINUTE_S, Direction
 
 from .errors import PlanningError
-from .offer import MAX_REBOUND_S
 from .pool import Floats
-from .terms import Ask
+from .potential import MAX_REBOUND_S
+from .request import FlexRequest
 
 HISTORY_S = 7 * DAY_S
 """How long a commitment still bears on quotes after its recovery."""
@@ -109,21 +109,23 @@ class Commitment:
 class Ledger:
     """The commitments, as one request sees them. Curves go by the minute from its start."""
 
-    def __init__(self, commitments: Sequence[Commitment], ask: Ask) -> None:
-        self._ask = ask
-        self.past = [c for c in commitments if abs(c.start - ask.start) < HISTORY_S]
-        self._nearby = [c for c in self.past if abs(c.start - ask.start) < DAY_S + c.duration_s]
-        self._live = [c for c in commitments if c.recovered > ask.start]
+    def __init__(self, commitments: Sequence[Commitment], request: FlexRequest) -> None:
+        self._request = request
+        self.past = [c for c in commitments if abs(c.start - request.fixed_start) < HISTORY_S]
+        self._nearby = [
+            c for c in self.past if abs(c.start - request.fixed_start) < DAY_S + c.duration_s
+        ]
+        self._live = [c for c in commitments if c.recovered > request.fixed_start]
 
     @property
     def is_clear(self) -> bool:
         """Whether no other event is under way, recovering or due before the longest rebound."""
-        return all(c.start >= self._ask.end + MAX_REBOUND_S for c in self._live)
+        return all(c.start >= self._request.end + MAX_REBOUND_S for c in self._live)
 
     @cached_property
     def spent(self) -> Floats:
         """The chance that an appliance has k or more events in the day before, for each k."""
-        return _at_least([c for c in self._nearby if c.start <= self._ask.start])
+        return _at_least([c for c in self._nearby if c.start <= self._request.fixed_start])
 
     def later_at_risk(self) -> Floats:
         """The chance that an appliance has k or more events within a day either side."""
@@ -134,30 +136,34 @@ class Ledger:
 
         `limit_risk` is the share of the fleet that one more event could take to its daily limit.
         """
-        until = max(recovered, self._ask.start + DAY_S) if limit_risk > _SPENT_RISK else recovered
+        until = (
+            max(recovered, self._request.fixed_start + DAY_S)
+            if limit_risk > _SPENT_RISK
+            else recovered
+        )
         return tuple((c.id, c.probability) for c in self._live if c.start < until)
 
     def others_w(self, minutes: int) -> Floats:
         """The other events' effect together, positive in this request's direction."""
-        return self._sum(self._times(minutes), self._ask.direction)
+        return self._sum(self._times(minutes), self._request.direction)
 
     @cached_property
     def adverse_w(self) -> Floats:
         """How much the other events work against this one, in each of its minutes."""
-        ask = self._ask
-        times = np.minimum(self._times(ask.minutes), ask.end - 1e-3)
-        return -self._sum(times, ask.direction, against_only=True)
+        request = self._request
+        times = np.minimum(self._times(request.minutes), request.end - 1e-3)
+        return -self._sum(times, request.direction, against_only=True)
 
     def cap_limit_w(self, minutes: int, cap_w: float) -> Floats:
         """The least effect in each minute that keeps all rebounds together under a cap."""
-        against_w = self._sum(self._times(minutes), self._ask.direction, against_only=True)
+        against_w = self._sum(self._times(minutes), self._request.direction, against_only=True)
         least_w: Floats = np.minimum(-cap_w - against_w, 0.0)
-        least_w[: int(self._ask.duration_s // MINUTE_S)] = -np.inf
+        least_w[: int(self._request.duration_s // MINUTE_S)] = -np.inf
         return least_w
 
     def limits_w(self, minutes: int) -> tuple[Floats, Floats]:
         """The least and the most effect in each minute that spoil no promise."""
-        ask, times = self._ask, self._times(minutes)
+        request, times = self._request, self._times(minutes)
         least_w, most_w = np.full(minutes, -np.inf), np.full(minutes, np.inf)
         for sold in self._live:
             during = (times + MINUTE_S / 2 > sold.start) & (times - MINUTE_S / 2 < sold.end)
@@ -170,20 +176,22 @@ class Ledger:
             room_w = np.maximum(
                 _TOLERANCE * sold.expected_w + np.minimum(np.maximum(spare_w, 0) + against_w, 0), 0
             )
-            if sold.direction is ask.direction:
+            if sold.direction is request.direction:
                 least_w[during] = np.maximum(least_w[during], -room_w)
             else:
                 most_w[during] = np.minimum(most_w[during], room_w)
         return least_w, most_w
 
     def turning_points(self) -> list[float]:
-        """The later starts at which more may be on offer."""
+        """The later starts at which more may be available."""
         times = {c.recovered for c in self._live} | {c.end for c in self._live}
         times |= {c.start + DAY_S + c.duration_s for c in self._nearby}
-        return [MINUTE_S * ceil(time / MINUTE_S) for time in times if time > self._ask.start]
+        return [
+            MINUTE_S * ceil(time / MINUTE_S) for time in times if time > self._request.fixed_start
+        ]
 
     def _times(self, minutes: int) -> Floats:
-        return self._ask.start + MINUTE_S * (np.arange(minutes) + 0.5)
+        return self._request.fixed_start + MINUTE_S * (np.arange(minutes) + 0.5)
 
     def _sum(self, times: Floats, direction: Direction, *, against_only: bool = False) -> Floats:
         total_w = np.zeros(len(times))

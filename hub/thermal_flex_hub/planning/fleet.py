@@ -1,4 +1,4 @@
-"""Everything on offer, in a size that does not grow with the number of homes."""
+"""The fleet summary: all that is on offer, in a size that does not grow with the homes."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,10 +9,10 @@ import numpy as np
 from thermal_flex_hub.core.messages import Profile
 from thermal_flex_hub.core.model import DAY_S, HOUR_S, Direction, Pattern
 
-from .classes import SCALAR_SUMS, Shape, class_key, class_sums
+from .classes import SCALAR_SUMS, ClassShape, class_key, class_sums
 from .clusters import cluster
 from .pool import Floats, Ints, Pool, duty_at
-from .terms import Conditions
+from .request import Conditions
 from .totals import Totals
 
 MAX_SHAPES = 3000
@@ -61,7 +61,7 @@ class Fleet:
         shape_rows, calendar_rows = kept.cells.codes.take(cells, axis=0).T
         self._shape_of, self._calendar_of = shape_at[shape_rows], calendar_at[calendar_rows]
         self._cell_totals = kept.cells.sums.take(cells, axis=0).T.copy()
-        self._codes = dict(zip(Shape._fields, codes.T.copy(), strict=True))
+        self._codes = dict(zip(ClassShape._fields, codes.T.copy(), strict=True))
         # Rows that are not in use hold zeros, so it does no harm to add them to the first shape.
         sums = (np.bincount(shape_at, column, len(codes)) for column in kept.shapes.sums.T)
         totals = np.column_stack([column[: len(codes)].astype(float) for column in sums])
@@ -143,7 +143,7 @@ class Fleet:
         """For each kind of availability, the watts that can move in a direction over a day."""
         if direction not in self._weights:
             duty = self._means["duty"] if direction is Direction.REDUCE else 1 - self._means["duty"]
-            watts = (duty * self._offers(direction))[self._shape_of] * self._cell_totals[1]
+            watts = (duty * self._can_move(direction))[self._shape_of] * self._cell_totals[1]
             totals = np.bincount(self._calendar_of, watts, len(self._calendars))
             self._weights[direction] = totals.astype(float)
         return self._weights[direction]
@@ -158,15 +158,15 @@ class Fleet:
     ) -> Pool:
         """The classes that can take part in an event."""
         pool = self._pool(direction, conditions, openness)
-        pool = pool.take((self._offers(direction) > 0) & (pool.power_w > 1e-6))
+        pool = pool.take((self._can_move(direction) > 0) & (pool.power_w > 1e-6))
         if (tanks := pool.draws > 0).any():
             running = duty_at(pool.hourly_duty[tanks], instants(start, duration_s)).mean(axis=1)
             pool.duty[tanks] = running if direction is Direction.REDUCE else 1 - running
         return pool
 
-    def _offers(self, direction: Direction) -> Ints:
-        offers: Ints = self._codes["reduces" if direction is Direction.REDUCE else "increases"]
-        return offers
+    def _can_move(self, direction: Direction) -> Ints:
+        can_move: Ints = self._codes["reduces" if direction is Direction.REDUCE else "increases"]
+        return can_move
 
     def _pool(self, direction: Direction, conditions: Conditions, openness: Floats) -> Pool:
         means, shapes, shares = self._means, len(self._power_w), openness[self._calendar_of]
@@ -250,7 +250,7 @@ def _bound(codes: Ints) -> tuple[Ints, Ints]:
     for name in (*_COARSEN, "off", "on", "off"):
         if len(codes) <= MAX_SHAPES:
             break
-        codes[:, Shape._fields.index(name)] //= 2
+        codes[:, ClassShape._fields.index(name)] //= 2
         codes, went = _unique(codes)
         merged = went[merged]
     return codes, merged

@@ -1,4 +1,4 @@
-"""What IndivRed and CoordRed offer: the closed forms of `core.rules`, for many classes at once."""
+"""The potential of IndivRed and CoordRed: the closed forms of `core.rules`, for many classes."""
 
 from dataclasses import replace
 
@@ -8,9 +8,9 @@ from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.model import MINUTE_S
 
 from . import response
-from .offer import Offer, forecast_minutes, nothing, quantile
 from .pool import Floats, Pool
-from .terms import Ask
+from .potential import SchemePotential, forecast_minutes, nothing, quantile
+from .request import FlexRequest
 
 # The forecast follows this many classes, each cut into this many slices of positions per batch.
 _SAMPLES = 32
@@ -68,12 +68,14 @@ def longest_first(pool: Pool, duration_s: float, share: float) -> float:
     return low
 
 
-def formula_offer(pool: Pool, ask: Ask, scheme: Scheme, threshold_s: float | None = None) -> Offer:
+def formula_potential(
+    pool: Pool, request: FlexRequest, scheme: Scheme, threshold_s: float | None = None
+) -> SchemePotential:
     """Quote the formula, corrected for uneven cycles, and forecast the true shape."""
-    t = threshold_s or ask.duration_s
+    t = threshold_s or request.duration_s
     watts = formula_w(pool, scheme, t)
     if watts.sum() < 1e-6:
-        return nothing(scheme, ask)
+        return nothing(scheme, request)
     sample = _sample(pool, watts)
     begin_s, position_s, begin_width_s, position_width_s, width_s = _slices(sample, scheme, t)
     slices = response.Slices(
@@ -86,10 +88,10 @@ def formula_offer(pool: Pool, ask: Ask, scheme: Scheme, threshold_s: float | Non
 
     def mean_effects(classes: Pool) -> Floats:
         chain = response.holds(classes, slices)
-        means: Floats = response.effects(classes, chain, ask.duration_s / 4, 4).mean(axis=-1)
+        means: Floats = response.effects(classes, chain, request.duration_s / 4, 4).mean(axis=-1)
         return means
 
-    (hold,), means = response.holds(sample, slices, ask.duration_s), mean_effects(sample)
+    (hold,), means = response.holds(sample, slices, request.duration_s), mean_effects(sample)
     zeros = np.zeros(len(sample))
     even = replace(sample, phase_spread=zeros, other_spread=zeros, lag_s=zeros)
     mean_w, even_w = (
@@ -97,15 +99,15 @@ def formula_offer(pool: Pool, ask: Ask, scheme: Scheme, threshold_s: float | Non
     )
     held = shares * hold.chance
     squares = shares * means**2 / np.maximum(hold.chance, 1e-9)
-    squares += held * response.timing_variance(sample, ask.duration_s)[:, None]
-    minutes = forecast_minutes(sample, ask)
+    squares += held * response.timing_variance(sample, request.duration_s)[:, None]
+    minutes = forecast_minutes(sample, request)
     level_w = watts.sum() * mean_w / even_w
     count = float(sample.count @ held.sum(axis=1))
     back_s = hold.new_end.at_s + sample.other_s[:, None]
-    return Offer(
+    return SchemePotential(
         scheme=scheme,
-        parameters={"threshold_s": t} if t > ask.duration_s else {},
-        level_w=np.full(ask.minutes, level_w),
+        parameters={"threshold_s": t} if t > request.duration_s else {},
+        level_w=np.full(request.minutes, level_w),
         effect_w=sample.power_w @ response.effects(sample, [hold], MINUTE_S, minutes, shares),
         mean_square=float(sample.power_squared @ squares.sum(axis=1)),
         square_mean=float(sample.power_squared @ (shares * means).sum(axis=1) ** 2),

@@ -1,4 +1,4 @@
-"""The classes that one event can use, as arrays, seen from its direction."""
+"""The pool: the classes that one event can use, as arrays, seen from its direction."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self

@@ -1,4 +1,4 @@
-"""The answers that planning gives."""
+"""Quotes and capacity: the answers that planning gives."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -9,7 +9,7 @@ from thermal_flex_hub.core.messages import Broadcast, Scheme
 
 from .commitments import Commitment
 from .errors import PlanningError
-from .terms import Ask
+from .request import FlexRequest
 
 
 class Shortfall(StrEnum):
@@ -38,7 +38,7 @@ _MESSAGES = {
 class Quote:
     """What a request would get. If it cannot be met, the figures are of the most that can."""
 
-    ask: Ask
+    ask: FlexRequest
     scheme: Scheme
     expected_w: float
     firm_w: float
@@ -49,7 +49,7 @@ class Quote:
     bound_w: float
     baseline_w: float
     movable_w: float
-    """The load that shares are of: what available appliances draw, or for an increase do not."""
+    """The load that shares are of: what available appliances use, or for an increase do not."""
     baseline_curve_w: tuple[float, ...]
     forecast_w: tuple[float, ...]
     """The load by the minute from the start through the rebound, other events included."""
@@ -80,7 +80,7 @@ class Quote:
         """Return the message that carries out what the figures describe."""
         return Broadcast(
             id=event_id,
-            start=self.ask.start,
+            start=self.ask.fixed_start,
             duration_s=self.ask.duration_s,
             direction=self.ask.direction,
             scheme=self.scheme,
@@ -104,7 +104,7 @@ class Quote:
         )
         return {
             "feasible": self.feasible,
-            "start": self.ask.start,
+            "start": self.ask.fixed_start,
             "duration_s": self.ask.duration_s,
             "direction": self.ask.direction.value,
             "scheme": self.scheme.value,
@@ -119,7 +119,7 @@ class Quote:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Capacity:
-    """The most that each scheme offers for one duration."""
+    """The most that each scheme can deliver for one duration."""
 
     duration_s: float
     bound_w: float

@@ -1,4 +1,4 @@
-"""Choosing a scheme for a request, and finding another time if none will do."""
+"""Quoting: choosing a scheme for a request, and finding another time if none will do."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -11,25 +11,25 @@ from thermal_flex_hub.core.model import DAY_S, Direction
 
 from .commitments import Commitment
 from .fleet import Fleet
-from .formulas import formula_offer, formula_w, longest_first
-from .offer import Offer
+from .formulas import formula_potential, formula_w, longest_first
 from .planned import Planner
+from .potential import SchemePotential
 from .quotes import Capacity, Quote
-from .sizing import Setting, Sizing
-from .terms import TYPICAL, Ask, Conditions, Selection
+from .request import TYPICAL, Conditions, FlexRequest, Selection
+from .sizing import QuoteContext, Sizing
 
-# For the maximum, a more complex scheme must offer this much more to be worth it.
+# For the maximum, a more complex scheme must give this much more to be worth it.
 _WORTH = 1.01
 _SEARCH_STEP_S = 900.0
 # How many promising later starts are quoted in full before giving up.
 _TRIES = 3
-# A scaled offer is trusted only this far.
+# A scaled potential is trusted only this far.
 _SURE = 0.85
 
 
 def quote(
     fleet: Fleet,
-    ask: Ask,
+    ask: FlexRequest,
     commitments: Sequence[Commitment] = (),
     conditions: Conditions = TYPICAL,
 ) -> Quote:
@@ -39,18 +39,18 @@ def quote(
 
 def quote_in_steps(
     fleet: Fleet,
-    ask: Ask,
+    ask: FlexRequest,
     commitments: Sequence[Commitment] = (),
     conditions: Conditions = TYPICAL,
 ) -> tuple[Quote, Callable[[], Quote]]:
     """Return the quote without its `earliest_start`, and a function that searches for that too."""
-    desk = _Desk(Setting(fleet, ask, commitments, conditions))
-    answer = desk.quote()
+    quoter = _Quoter(QuoteContext(fleet, ask, commitments, conditions))
+    answer = quoter.quote()
 
     def complete() -> Quote:
         if answer.feasible:
             return answer
-        return replace(answer, earliest_start=_earliest_start(desk, commitments))
+        return replace(answer, earliest_start=_earliest_start(quoter, commitments))
 
     return answer, complete
 
@@ -66,18 +66,20 @@ def capacity(
     *,
     pauses: int = 2,
 ) -> list[Capacity]:
-    """Return the most that each scheme offers for each duration, beside the bound."""
+    """Return the most that each scheme can deliver for each duration, beside the bound."""
     points = []
     for duration_s in durations_s:
-        ask = Ask(start=start, duration_s=duration_s, direction=direction, pauses=pauses)
-        setting = Setting(fleet, ask, commitments, conditions)
-        largest = {scheme: _Desk(setting).largest(scheme) for scheme in schemes}
+        request = FlexRequest(
+            start=start, duration_s=duration_s, direction=direction, pauses=pauses
+        )
+        context = QuoteContext(fleet, request, commitments, conditions)
+        largest = {scheme: _Quoter(context).largest(scheme) for scheme in schemes}
         points.append(
             Capacity(
                 duration_s=duration_s,
-                bound_w=setting.bound_w,
-                baseline_w=setting.baseline_w,
-                movable_w=setting.movable_w,
+                bound_w=context.bound_w,
+                baseline_w=context.baseline_w,
+                movable_w=context.movable_w,
                 expected_w={scheme: s.expected_w(s.most) for scheme, s in largest.items()},
                 firm_w={scheme: s.firm_w(s.most) for scheme, s in largest.items()},
             )
@@ -85,29 +87,31 @@ def capacity(
     return points
 
 
-class _Desk:
-    """Quotes in one setting, working each scheme out at most once."""
+class _Quoter:
+    """Quotes in one context, working each scheme out at most once."""
 
-    def __init__(self, setting: Setting, offers: dict[Scheme, Offer] | None = None) -> None:
-        self.setting = setting
-        self.offers = dict(offers or {})
-        self._planner = Planner(setting)
+    def __init__(
+        self, context: QuoteContext, potentials: dict[Scheme, SchemePotential] | None = None
+    ) -> None:
+        self.context = context
+        self.potentials = dict(potentials or {})
+        self._planner = Planner(context)
 
     def largest(self, scheme: Scheme) -> Sizing:
-        if scheme not in self.offers:
-            self.offers[scheme] = (
+        if scheme not in self.potentials:
+            self.potentials[scheme] = (
                 self._planner.largest()
                 if scheme is Scheme.PLANNED
-                else formula_offer(self.setting.pool, self.setting.ask, scheme)
+                else formula_potential(self.context.pool, self.context.request, scheme)
             )
-        return Sizing(self.setting, self.offers[scheme])
+        return Sizing(self.context, self.potentials[scheme])
 
     def choose(self) -> Sizing:
-        """The simplest scheme that meets the request, or else the one that offers most."""
-        ask, best = self.setting.ask, None
-        for scheme in (ask.scheme,) if ask.scheme else Scheme:
+        """The simplest scheme that meets the request, or else the one that gives most."""
+        request, best = self.context.request, None
+        for scheme in (request.scheme,) if request.scheme else Scheme:
             sizing = self.largest(scheme)
-            if ask.watts is not None and sizing.meets(ask.watts):
+            if request.watts is not None and sizing.meets(request.watts):
                 return sizing
             if best is None or _worth(sizing, 1.0) > _worth(best, _WORTH):
                 best = sizing
@@ -115,24 +119,29 @@ class _Desk:
         return best
 
     def quote(self) -> Quote:
-        largest, ask = self.choose(), self.setting.ask
-        if ask.watts is None or not largest.meets(ask.watts):
+        largest, request = self.choose(), self.context.request
+        if request.watts is None or not largest.meets(request.watts):
             return largest.quote()
-        if largest.offer.scheme is Scheme.PLANNED:
-            return self._planner.gentlest(largest, ask.watts).quote(largest)
-        if largest.offer.scheme is Scheme.INDIVRED and ask.selection is Selection.LONGEST_FIRST:
-            return self._longest_first(largest, ask.watts).quote(largest)
+        if largest.potential.scheme is Scheme.PLANNED:
+            return self._planner.gentlest(largest, request.watts).quote(largest)
+        if (
+            largest.potential.scheme is Scheme.INDIVRED
+            and request.selection is Selection.LONGEST_FIRST
+        ):
+            return self._longest_first(largest, request.watts).quote(largest)
         return largest.quote()
 
     def _longest_first(self, largest: Sizing, watts: float) -> Sizing:
-        pool, ask = self.setting.pool, self.setting.ask
+        pool, request = self.context.pool, self.context.request
         share = largest.probability(watts)
         # A class that gives nothing at the duration gives nothing at a higher threshold.
-        able = pool.take(formula_w(pool, Scheme.INDIVRED, ask.duration_s).any(axis=0))
+        able = pool.take(formula_w(pool, Scheme.INDIVRED, request.duration_s).any(axis=0))
         # A narrower window is a little more or less noisy than a lot; a lot trims what is over.
         for spare in (1.0, 1.05):
-            threshold_s = longest_first(able, ask.duration_s, min(1.0, share * spare))
-            sizing = Sizing(self.setting, formula_offer(pool, ask, Scheme.INDIVRED, threshold_s))
+            threshold_s = longest_first(able, request.duration_s, min(1.0, share * spare))
+            sizing = Sizing(
+                self.context, formula_potential(pool, request, Scheme.INDIVRED, threshold_s)
+            )
             if sizing.meets(watts):
                 return sizing
         return largest
@@ -142,91 +151,100 @@ def _worth(sizing: Sizing, factor: float) -> tuple[float, float]:
     return factor * sizing.firm_w(sizing.most), factor * sizing.expected_w(sizing.most)
 
 
-def _earliest_start(desk: _Desk, commitments: Sequence[Commitment]) -> float | None:
-    """Screen later starts by scaling the offers that are known, and quote the promising ones."""
-    setting = desk.setting
-    fleet, ask, conditions = setting.fleet, setting.ask, setting.conditions
-    weights = fleet.weights(ask.direction)
+def _earliest_start(quoter: _Quoter, commitments: Sequence[Commitment]) -> float | None:
+    """Screen later starts by scaling the known potentials, and quote the promising ones."""
+    context = quoter.context
+    fleet, request, conditions = context.fleet, context.request, context.conditions
+    weights = fleet.weights(request.direction)
     if not weights.any():
         return None
-    first = _SEARCH_STEP_S * ceil(ask.start / _SEARCH_STEP_S + 1e-9)
+    first = _SEARCH_STEP_S * ceil(request.fixed_start / _SEARCH_STEP_S + 1e-9)
     grid = (first + np.arange(0.0, DAY_S, _SEARCH_STEP_S)).tolist()
-    starts = sorted({*grid, *setting.ledger.turning_points()})
-    known = _Screen(desk, weights)
+    starts = sorted({*grid, *context.ledger.turning_points()})
+    known = _Screen(quoter, weights)
     if known.hopeless:
         return None
     tries = _TRIES
-    later_settings = (
-        Setting(fleet, replace(ask, start=s), commitments, conditions) for s in starts
+    later_contexts = (
+        QuoteContext(fleet, replace(request, start=s), commitments, conditions) for s in starts
     )
-    for later in later_settings:
+    for later in later_contexts:
         if not known.promising(later):
             continue
-        trial = _Desk(later, known.reusable(later))
-        if trial.choose().meets(ask.watts):
-            return later.ask.start
+        trial = _Quoter(later, known.reusable(later))
+        if trial.choose().meets(request.watts):
+            return later.request.fixed_start
         # A plan takes seconds, so only one more is made, and from then on only scaled.
-        tries -= _TRIES if Scheme.PLANNED in trial.offers else 1
+        tries -= _TRIES if Scheme.PLANNED in trial.potentials else 1
         if tries <= 0:
-            return _Screen(trial, weights).first_sure(later_settings)
+            return _Screen(trial, weights).first_sure(later_contexts)
         known = _Screen(trial, weights)
     return None
 
 
-def _load_w(setting: Setting) -> float:
-    if setting.ask.direction is Direction.INCREASE:
-        return setting.fleet.power_w - setting.baseline_w
-    return setting.baseline_w
+def _load_w(context: QuoteContext) -> float:
+    if context.request.direction is Direction.INCREASE:
+        return context.fleet.power_w - context.baseline_w
+    return context.baseline_w
 
 
-def _has_room(setting: Setting) -> bool:
-    return setting.yield_of(setting.excludes(0.0)) > 0
+def _has_room(context: QuoteContext) -> bool:
+    return context.yield_of(context.excludes(0.0)) > 0
 
 
 class _Screen:
-    """Guesses from the offers in one setting whether another could meet the request."""
+    """Guesses from the potentials in one context whether another could meet the request."""
 
-    def __init__(self, desk: _Desk, weights: np.ndarray) -> None:
-        self._setting, self._offers, self._weights = desk.setting, desk.offers, weights
-        self._size, self._all_open = self._measure(desk.setting), float(weights.sum())
-        self._blind = not any(offer.level_w.any() for offer in desk.offers.values())
-        alone = Setting(desk.setting.fleet, desk.setting.ask, (), desk.setting.conditions)
-        self._best_w = max(Sizing(alone, offer).firm_w(1.0) for offer in desk.offers.values())
+    def __init__(self, quoter: _Quoter, weights: np.ndarray) -> None:
+        self._context, self._potentials, self._weights = quoter.context, quoter.potentials, weights
+        self._size, self._all_open = self._measure(quoter.context), float(weights.sum())
+        self._blind = not any(potential.level_w.any() for potential in quoter.potentials.values())
+        alone = QuoteContext(
+            quoter.context.fleet, quoter.context.request, (), quoter.context.conditions
+        )
+        self._best_w = max(
+            Sizing(alone, potential).firm_w(1.0) for potential in quoter.potentials.values()
+        )
 
-    def _measure(self, setting: Setting) -> float:
-        return float(self._weights @ setting.openness) * _load_w(setting)
+    def _measure(self, context: QuoteContext) -> float:
+        return float(self._weights @ context.openness) * _load_w(context)
 
     @property
     def hopeless(self) -> bool:
         """Whether even the whole fleet, at its busiest and with nothing sold, would fall short."""
-        setting = self._setting
-        if self._blind or (Scheme.PLANNED in self._offers and not setting.ledger.is_clear):
+        context = self._context
+        if self._blind or (Scheme.PLANNED in self._potentials and not context.ledger.is_clear):
             return False
-        load_w = setting.fleet.baseline_curve_w(np.arange(0.0, DAY_S, _SEARCH_STEP_S))
-        if setting.ask.direction is Direction.INCREASE:
-            load_w = setting.fleet.power_w - load_w
+        load_w = context.fleet.baseline_curve_w(np.arange(0.0, DAY_S, _SEARCH_STEP_S))
+        if context.request.direction is Direction.INCREASE:
+            load_w = context.fleet.power_w - load_w
         most = self._all_open * load_w.max() / self._size
-        return bool(self._best_w * most < (setting.ask.watts or 0.0))
+        return bool(self._best_w * most < (context.request.watts or 0.0))
 
-    def first_sure(self, settings: Iterable[Setting]) -> float | None:
+    def first_sure(self, contexts: Iterable[QuoteContext]) -> float | None:
         """The first start that needs no full quote: nothing else is sold, with watts to spare."""
-        for later in settings:
+        for later in contexts:
             if not self._blind and later.ledger.is_clear:
                 share = _SURE * self._measure(later) / self._size
-                sizings = (Sizing(later, offer.scaled(share)) for offer in self._offers.values())
-                if any(sizing.meets(later.ask.watts) for sizing in sizings):
-                    return later.ask.start
+                sizings = (
+                    Sizing(later, potential.scaled(share))
+                    for potential in self._potentials.values()
+                )
+                if any(sizing.meets(later.request.watts) for sizing in sizings):
+                    return later.request.fixed_start
         return None
 
-    def reusable(self, later: Setting) -> dict[Scheme, Offer]:
-        """The offers that hold as they are. A plan is shaped by its time and its neighbours."""
-        if not np.array_equal(later.openness, self._setting.openness):
+    def reusable(self, later: QuoteContext) -> dict[Scheme, SchemePotential]:
+        """The potentials that hold as they are. A plan is shaped by its time and its neighbours."""
+        if not np.array_equal(later.openness, self._context.openness):
             return {}
-        return {s: offer for s, offer in self._offers.items() if s is not Scheme.PLANNED}
+        return {
+            s: potential for s, potential in self._potentials.items() if s is not Scheme.PLANNED
+        }
 
-    def promising(self, later: Setting) -> bool:
+    def promising(self, later: QuoteContext) -> bool:
         # A hundred starts come this way, so the cheaper tests go first.
-        watts, cleared = later.ask.watts, later.ledger.is_clear > self._setting.ledger.is_clear
+        watts, cleared = later.request.watts, later.ledger.is_clear > self._context.ledger.is_clear
         if not self._blind and not cleared:
             most_w = self._best_w * self._all_open * _load_w(later) / self._size
             if most_w < (watts or 0.0):
@@ -235,11 +253,12 @@ class _Screen:
             return False
         if self._blind:
             return (cleared or size > 1.2 * self._size) and _has_room(later)
-        if Scheme.PLANNED in self._offers and cleared:
+        if Scheme.PLANNED in self._potentials and cleared:
             return _has_room(later)
         ratio = size / self._size
         if self._best_w * ratio < (watts or 0.0) or not _has_room(later):
             return False
         return any(
-            Sizing(later, offer.scaled(ratio)).meets(watts) for offer in self._offers.values()
+            Sizing(later, potential.scaled(ratio)).meets(watts)
+            for potential in self._potentials.values()
         )

@@ -1,4 +1,4 @@
-"""The expected effect of holds on the load of appliances that cycle.
+"""The load response: the expected effect of holds on appliances that cycle.
 
 A hold takes the appliance out of its phase for a time that the controller fixes, and moves the end
 of that phase, and with it every later cycle. Each of those instants is uncertain, so an effect is a
@@ -28,7 +28,7 @@ class Blurred:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Hold:
+class ExpectedHold:
     """One hold of many schedules: arrays are by class, then by schedule."""
 
     chance: Floats
@@ -55,7 +55,7 @@ class Slices:
     """The share of its allowance that the first hold uses."""
 
 
-def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Hold]:
+def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[ExpectedHold]:
     """Follow slices through their holds. After `needed_s` a hold keeps the wider margin."""
     column = pool.take((slice(None), None))
     phase_s, now_s = column.phase_s, slices.begin_s
@@ -65,7 +65,7 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Hold]:
     chance, held_s = np.ones_like(now_s), np.zeros_like(now_s)
     # How each quantity changes from one side of the slice to the other.
     across_now, across_left = slices.begin_width_s, -slices.position_width_s
-    found: list[Hold] = []
+    found: list[ExpectedHold] = []
     for position_s in slices.positions_s:
         wanted = np.isfinite(position_s)
         position_s = np.where(wanted, np.maximum(position_s, column.earliest_s), 0.0)
@@ -102,13 +102,19 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Hold]:
         blur = variance + _unlike(column, held_s, phase_s) + (across_now + across_left) ** 2 / 12
         new_end = Blurred(now_s + left_s, np.maximum(blur, 0.0))
         found.append(
-            Hold(chance=chance, begin=begin, release=release, old_end=old_end, new_end=new_end)
+            ExpectedHold(
+                chance=chance, begin=begin, release=release, old_end=old_end, new_end=new_end
+            )
         )
     return found
 
 
 def effects(
-    pool: Pool, chain: Sequence[Hold], tick_s: float, ticks: int, shares: Floats | None = None
+    pool: Pool,
+    chain: Sequence[ExpectedHold],
+    tick_s: float,
+    ticks: int,
+    shares: Floats | None = None,
 ) -> Floats:
     """The mean effect in each tick, by class and slice, or by class if mixed in `shares`."""
 
@@ -128,7 +134,7 @@ def effects(
     return effect if shares is None else effect[:, 0]
 
 
-def if_before(hold: Hold, time_s: float) -> Hold:
+def if_before(hold: ExpectedHold, time_s: float) -> ExpectedHold:
     """The hold, as far as it begins before a time."""
     cut = (hold.begin.at_s - time_s) / np.sqrt(hold.begin.variance + 1e-6)
     return replace(hold, chance=hold.chance * np.exp(_log_tail(cut)))

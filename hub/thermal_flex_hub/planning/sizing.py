@@ -1,4 +1,4 @@
-"""How much of an offer to draft by lot, and what can then be promised."""
+"""Sizing: how much of a scheme's potential to draft by lot, and the firm watts that gives."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,10 +13,10 @@ from thermal_flex_hub.core.model import MINUTE_S, Direction
 from .commitments import Commitment, Ledger, free_share
 from .fleet import Fleet
 from .formulas import bound_w
-from .offer import Offer
 from .pool import Floats, Pool
+from .potential import SchemePotential
 from .quotes import Quote, Shortfall
-from .terms import Ask, Conditions
+from .request import Conditions, FlexRequest
 
 FIRM_Z = 1.645
 """Standard deviations below the mean that are reached 95% of the time."""
@@ -29,32 +29,42 @@ _CAP_Z = 2.5
 _PROBABILITY_STEP = 1e-6
 
 
-class Setting:
+class QuoteContext:
     """A request, with the fleet and the commitments as they stand at its start."""
 
     def __init__(
-        self, fleet: Fleet, ask: Ask, commitments: Sequence[Commitment], conditions: Conditions
+        self,
+        fleet: Fleet,
+        request: FlexRequest,
+        commitments: Sequence[Commitment],
+        conditions: Conditions,
     ) -> None:
-        self.fleet, self.ask, self.conditions = fleet, ask, conditions
-        self.ledger = Ledger(commitments, ask)
+        self.fleet, self.request, self.conditions = fleet, request, conditions
+        self.ledger = Ledger(commitments, request)
 
     @cached_property
     def openness(self) -> Floats:
         """For each kind of availability, the share of its appliances that may take part."""
-        return self.fleet.openness(self.ask.start, self.ask.duration_s, self.ledger.spent)
+        return self.fleet.openness(
+            self.request.fixed_start, self.request.duration_s, self.ledger.spent
+        )
 
     @cached_property
     def pool(self) -> Pool:
         """The classes that may take part."""
-        ask = self.ask
+        request = self.request
         return self.fleet.pool(
-            ask.direction, ask.start, ask.duration_s, self.conditions, self.openness
+            request.direction,
+            request.fixed_start,
+            request.duration_s,
+            self.conditions,
+            self.openness,
         )
 
     @cached_property
     def baseline_w(self) -> float:
         """The whole fleet's mean load during the event."""
-        return self.fleet.baseline_w(self.ask.start, self.ask.duration_s)
+        return self.fleet.baseline_w(self.request.fixed_start, self.request.duration_s)
 
     @cached_property
     def movable_w(self) -> float:
@@ -64,14 +74,14 @@ class Setting:
     @cached_property
     def bound_w(self) -> float:
         """What no scheme could exceed."""
-        return bound_w(self.pool, self.ask.duration_s)
+        return bound_w(self.pool, self.request.duration_s)
 
     @cached_property
     def cap_w(self) -> float | None:
         """The rebound cap in watts, less room for chance."""
-        if self.ask.rebound_cap is None:
+        if self.request.rebound_cap is None:
             return None
-        cap_w = self.ask.rebound_cap * self.baseline_w
+        cap_w = self.request.rebound_cap * self.baseline_w
         return cap_w - min(_CAP_Z * self._noise_w(cap_w), cap_w / 2)
 
     def _noise_w(self, cap_w: float) -> float:
@@ -84,47 +94,47 @@ class Setting:
 
     def excludes(self, recovery_s: float) -> tuple[tuple[str, float], ...]:
         """The events that this one must share the fleet with."""
-        return self.ledger.excludes(self.ask.end + recovery_s, self._limit_risk)
+        return self.ledger.excludes(self.request.end + recovery_s, self._limit_risk)
 
     @cached_property
     def _limit_risk(self) -> float:
-        ask, spent = self.ask, self.ledger.later_at_risk()
+        request, spent = self.request, self.ledger.later_at_risk()
         if len(spent) == len(self.ledger.spent):
             return 0.0
-        weights = self.fleet.weights(ask.direction)
-        lost = self.openness - self.fleet.openness(ask.start, ask.duration_s, spent)
+        weights = self.fleet.weights(request.direction)
+        lost = self.openness - self.fleet.openness(request.fixed_start, request.duration_s, spent)
         return float(weights @ lost / max(float(weights.sum()), 1e-9))
 
     def yield_of(self, excludes: Sequence[tuple[str, float]]) -> float:
-        """The share of an offer that arrives if everyone who is free is drafted."""
+        """The share of a potential that arrives if everyone who is free is drafted."""
         return free_share(excludes) * self.conditions.reach * self.conditions.performance
 
 
 class Sizing:
-    """An offer in a setting, at any probability of being drafted."""
+    """A potential in a context, at any probability of being drafted."""
 
-    def __init__(self, setting: Setting, offer: Offer) -> None:
-        self.setting, self.offer = setting, offer
-        self.recovery_s = _recovery_s(offer, setting.ask)
-        self.excludes = setting.excludes(self.recovery_s)
-        self._yield = setting.yield_of(self.excludes)
-        self._minutes = ceil((setting.ask.duration_s + self.recovery_s) / MINUTE_S - 1e-9)
-        self.most = self._most(setting.cap_w)
+    def __init__(self, context: QuoteContext, potential: SchemePotential) -> None:
+        self.context, self.potential = context, potential
+        self.recovery_s = _recovery_s(potential, context.request)
+        self.excludes = context.excludes(self.recovery_s)
+        self._yield = context.yield_of(self.excludes)
+        self._minutes = ceil((context.request.duration_s + self.recovery_s) / MINUTE_S - 1e-9)
+        self.most = self._most(context.cap_w)
 
     def expected_w(self, probability: float) -> float:
         """The mean to expect, net of other events' rebounds."""
-        own_w = probability * self._yield * self.offer.level_w
-        return max(0.0, float((own_w - self.setting.ledger.adverse_w).min()))
+        own_w = probability * self._yield * self.potential.level_w
+        return max(0.0, float((own_w - self.context.ledger.adverse_w).min()))
 
     def firm_w(self, probability: float) -> float:
         """What is reached 95% of the time."""
-        offer, share = self.offer, probability * self._yield
-        if self.setting.conditions.ideal:
+        potential, share = self.potential, probability * self._yield
+        if self.context.conditions.ideal:
             return self.expected_w(probability)
-        variance = max(share, share**2) * offer.mean_square - share**2 * offer.square_mean
-        variance += (_MODEL_ERROR * share * offer.stirred_w) ** 2
+        variance = max(share, share**2) * potential.mean_square - share**2 * potential.square_mean
+        variance += (_MODEL_ERROR * share * potential.stirred_w) ** 2
         # Another event's rebound is itself a forecast.
-        variance += (0.1 * float(self.setting.ledger.adverse_w.mean())) ** 2
+        variance += (0.1 * float(self.context.ledger.adverse_w.mean())) ** 2
         return max(0.0, self.expected_w(probability) - FIRM_Z * sqrt(max(variance, 0.0)))
 
     def meets(self, watts: float | None) -> bool:
@@ -147,87 +157,94 @@ class Sizing:
         return round(high * _PROBABILITY_STEP, 6)
 
     def quote(self, largest: "Sizing | None" = None) -> Quote:
-        """Size the offer to the request. `largest` is the scheme's maximum, if this is not."""
-        setting, offer, ask, largest = self.setting, self.offer, self.setting.ask, largest or self
-        probability = self.probability(ask.watts)
-        share = probability * self._yield
-        effect_w = share * offer.effect_w[: self._minutes]
-        baseline_w = setting.fleet.baseline_curve_w(
-            ask.start + MINUTE_S * (np.arange(len(effect_w)) + 0.5)
+        """Size the potential to the request. `largest` is the scheme's maximum, if this is not."""
+        context, potential, request, largest = (
+            self.context,
+            self.potential,
+            self.context.request,
+            largest or self,
         )
-        sign = -1 if ask.direction is Direction.REDUCE else 1
-        forecast_w = baseline_w + sign * (effect_w + setting.ledger.others_w(len(effect_w)))
+        probability = self.probability(request.watts)
+        share = probability * self._yield
+        effect_w = share * potential.effect_w[: self._minutes]
+        baseline_w = context.fleet.baseline_curve_w(
+            request.fixed_start + MINUTE_S * (np.arange(len(effect_w)) + 0.5)
+        )
+        sign = -1 if request.direction is Direction.REDUCE else 1
+        forecast_w = baseline_w + sign * (effect_w + context.ledger.others_w(len(effect_w)))
         expected_w, firm_w = self.expected_w(probability), self.firm_w(probability)
         return Quote(
-            ask=ask,
-            scheme=offer.scheme,
+            ask=request,
+            scheme=potential.scheme,
             expected_w=expected_w,
             firm_w=firm_w,
             max_expected_w=max(expected_w, largest.expected_w(largest.most)),
             max_firm_w=max(firm_w, largest.firm_w(largest.most)),
-            bound_w=setting.bound_w,
-            baseline_w=setting.baseline_w,
-            movable_w=setting.movable_w,
+            bound_w=context.bound_w,
+            baseline_w=context.baseline_w,
+            movable_w=context.movable_w,
             baseline_curve_w=tuple(baseline_w.round(1).tolist()),
             forecast_w=tuple(np.maximum(forecast_w, 0.0).round(1).tolist()),
-            rebound_peak_w=max(0.0, -share * float(offer.effect_w.min())),
+            rebound_peak_w=max(0.0, -share * float(potential.effect_w.min())),
             recovery_s=self.recovery_s,
-            expected_pauses=share * offer.pauses,
-            shortfall=None if self.meets(ask.watts) else self._shortfall(),
+            expected_pauses=share * potential.pauses,
+            shortfall=None if self.meets(request.watts) else self._shortfall(),
             probability=probability,
-            parameters=offer.parameters,
+            parameters=potential.parameters,
             excludes=self.excludes,
             draft=Commitment(
                 id="",
-                start=ask.start,
-                duration_s=ask.duration_s,
-                direction=ask.direction,
+                start=request.fixed_start,
+                duration_s=request.duration_s,
+                direction=request.direction,
                 watts=firm_w,
                 expected_w=expected_w,
                 probability=probability,
                 recovery_s=self.recovery_s,
                 effect_w=tuple(effect_w.round(1).tolist()),
-                held_share=min(1.0, share * offer.held / max(setting.fleet.appliances, 1)),
-                burdens=tuple((on, off, round(share * n, 4)) for on, off, n in offer.burdens),
+                held_share=min(1.0, share * potential.held / max(context.fleet.appliances, 1)),
+                burdens=tuple((on, off, round(share * n, 4)) for on, off, n in potential.burdens),
             ),
         )
 
     def _most(self, cap_w: float | None) -> float:
         """The largest draft that keeps the cap and spoils no promise."""
-        if not self.offer.level_w.any():
+        if not self.potential.level_w.any():
             return 0.0
-        effect_w = self._yield * self.offer.effect_w
-        least_w, most_w = self.setting.ledger.limits_w(len(effect_w))
+        effect_w = self._yield * self.potential.effect_w
+        least_w, most_w = self.context.ledger.limits_w(len(effect_w))
         # Once recovered, an event is no longer anyone's concern, but a cap still is.
         least_w[self._minutes :], most_w[self._minutes :] = -np.inf, np.inf
         if cap_w is not None:
-            least_w = np.maximum(least_w, self.setting.ledger.cap_limit_w(len(effect_w), cap_w))
+            least_w = np.maximum(least_w, self.context.ledger.cap_limit_w(len(effect_w), cap_w))
         below, above = effect_w < least_w - 1e-6, effect_w > most_w + 1e-6
         ratios = [1.0, *(least_w[below] / effect_w[below]), *(most_w[above] / effect_w[above])]
         return round(floor(min(ratios) / _PROBABILITY_STEP + 1e-6) * _PROBABILITY_STEP, 6)
 
     def _shortfall(self) -> Shortfall:
-        setting = self.setting
-        if not len(setting.pool):
+        context = self.context
+        if not len(context.pool):
             return Shortfall.NO_APPLIANCES
-        if (setting.ask.watts or 0.0) > setting.bound_w:
+        if (context.request.watts or 0.0) > context.bound_w:
             return Shortfall.CAPACITY
         # A plan is shaped by the other events and the cap, so it cannot say what it would be alone.
-        shaped = self.offer.scheme is Scheme.PLANNED
-        if self.excludes and (shaped or self.offer.level_w.any()):
-            alone = Setting(setting.fleet, setting.ask, (), setting.conditions)
-            if shaped or Sizing(alone, self.offer).meets(setting.ask.watts):
+        shaped = self.potential.scheme is Scheme.PLANNED
+        if self.excludes and (shaped or self.potential.level_w.any()):
+            alone = QuoteContext(context.fleet, context.request, (), context.conditions)
+            if shaped or Sizing(alone, self.potential).meets(context.request.watts):
                 return Shortfall.COMMITTED
-        if setting.cap_w is not None and (shaped or self.firm_w(1.0) >= (setting.ask.watts or 1)):
+        if context.cap_w is not None and (
+            shaped or self.firm_w(1.0) >= (context.request.watts or 1)
+        ):
             return Shortfall.REBOUND_CAP
         return Shortfall.CAPACITY
 
 
-def _recovery_s(offer: Offer, ask: Ask) -> float:
-    swings_w = np.abs(offer.effect_w)
+def _recovery_s(potential: SchemePotential, request: FlexRequest) -> float:
+    swings_w = np.abs(potential.effect_w)
     unsettled = np.flatnonzero(swings_w > _SETTLED * swings_w.max())
     if not len(unsettled):
         return 0.0
-    until_s = min(max(MINUTE_S * (unsettled[-1] + 1), offer.busy_s), MINUTE_S * len(swings_w))
-    after_s = MINUTE_S * ceil(until_s / MINUTE_S) - ask.duration_s
+    until_s = min(max(MINUTE_S * (unsettled[-1] + 1), potential.busy_s), MINUTE_S * len(swings_w))
+    after_s = MINUTE_S * ceil(until_s / MINUTE_S) - request.duration_s
     return float(np.clip(after_s, 0.0, MAX_RECOVERY_S))

@@ -5,13 +5,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from .classes import SUM_NAMES, Shape, read_availability, read_shape, split_key
+from .classes import SUM_NAMES, ClassShape, read_availability, read_shape, split_key
 from .pool import Floats, Ints
 
 _Key = TypeVar("_Key", bound=Hashable)
 
 
-class Table(Generic[_Key]):
+class TotalsTable(Generic[_Key]):
     """A row of whole-number codes and of sums for each key. The first sum counts appliances."""
 
     def __init__(self, codes: int, sums: int, codes_of: Callable[[_Key], Sequence[int]]) -> None:
@@ -58,10 +58,12 @@ class Totals:
     """The sums of `class_sums`, by shape, by availability and by each pair of the two."""
 
     def __init__(self) -> None:
-        self.shapes: Table[str] = Table(len(Shape._fields), len(SUM_NAMES), read_shape)
-        self.calendars: Table[str] = Table(4, 1, _calendar_codes)
+        self.shapes: TotalsTable[str] = TotalsTable(
+            len(ClassShape._fields), len(SUM_NAMES), read_shape
+        )
+        self.calendars: TotalsTable[str] = TotalsTable(4, 1, _calendar_codes)
         """Its codes are `not_before`, the two ends of the quiet hours, and the events a day."""
-        self.cells: Table[int] = Table(2, 3, lambda pair: divmod(pair, 1 << 32))
+        self.cells: TotalsTable[int] = TotalsTable(2, 3, lambda pair: divmod(pair, 1 << 32))
         """Its codes are the rows of a shape and a calendar."""
 
     def add(self, key: str, sums: Floats) -> None:

@@ -1,4 +1,4 @@
-"""The real planner, messages and controller, run against simulated appliances and their twins."""
+"""The simulator: the real planner, messages and controller, run against simulated appliances."""
 
 from .fleet_file import FleetRow, read_fleet, tanks
 from .home import ApplianceRun

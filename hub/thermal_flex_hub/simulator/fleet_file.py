@@ -7,7 +7,7 @@ from pathlib import Path
 from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MAX_POWER_W
 from thermal_flex_hub.core.model import NO_PROTECTIONS, Protections
 from thermal_flex_hub.errors import InputFileError
-from thermal_flex_hub.files import ReadOptions, Table, read_table
+from thermal_flex_hub.files import CsvTable, ReadOptions, read_table
 
 from .plants import TANK_HIGH_C, TANK_LOW_C, WATER_J_PER_LITRE_K
 
@@ -84,7 +84,7 @@ def read_fleet(path: Path | str, options: ReadOptions | None = None) -> list[Fle
     return sorted((row for row in rows if row.count), key=repr)
 
 
-def _column(table: Table, name: str) -> list[float | None]:
+def _column(table: CsvTable, name: str) -> list[float | None]:
     low, high = _RANGES[name]
     values = table.optional_numbers(name)
     for index, (value, text) in enumerate(zip(values, table.texts(name), strict=True)):
@@ -95,7 +95,7 @@ def _column(table: Table, name: str) -> list[float | None]:
     return values
 
 
-def _row(table: Table, index: int, given: dict[str, float]) -> FleetRow:
+def _row(table: CsvTable, index: int, given: dict[str, float]) -> FleetRow:
     kind = table.texts("type")[index] if "type" in table.columns else ""
     tank = _TYPES.get("_".join(kind.lower().replace("-", " ").split()))
     if tank is None:

@@ -1,4 +1,4 @@
-"""One appliance under the real controller, through delayed sensors, beside its untouched twin."""
+"""A simulated home: one appliance under the real controller, beside its untouched twin."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -68,7 +68,7 @@ class ApplianceRun:
 
     @property
     def power_w(self) -> Floats:
-        """Its mean draw in each minute."""
+        """Its mean power in each minute."""
         return self.unit.power_w * self.trace.duty(60.0 * np.arange(self.minutes + 1))
 
     @property
@@ -118,11 +118,11 @@ def run_appliance(
     if orders:
         plant = Plant(unit.build, seed, -age_s, start)
         plant.switches(0.0)
-        _Home(run, plant, before, orders).live(60.0 * minutes)
+        _SimulatedHome(run, plant, before, orders).live(60.0 * minutes)
     return run
 
 
-class _Home:
+class _SimulatedHome:
     """The wiring between a plant and its controller, on a clock that reads 0 at the start."""
 
     def __init__(

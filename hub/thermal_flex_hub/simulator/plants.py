@@ -1,4 +1,4 @@
-"""The physical appliances. No controller or planner ever sees inside one.
+"""Plant models: the appliances' physics, which no controller or planner ever sees.
 
 A plant's `level` is its temperature as a share of the band: its thermostat starts a run at 1 and
 stops it at 0. Left alone it settles exponentially, so a plant jumps from one event to the next.
@@ -93,7 +93,7 @@ class Plant:
 
     @property
     def running(self) -> bool:
-        """Whether it draws power."""
+        """Whether it uses power."""
         return self.calling if self.forced is None else self.forced
 
     def advance(self, until: float) -> None:

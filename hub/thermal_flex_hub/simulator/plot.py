@@ -1,4 +1,4 @@
-"""A picture of one simulated event."""
+"""Plotting one simulated event."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ _GREY, _BLUE, _ORANGE, _GREEN = "#6b7280", "#0072b2", "#d55e00", "#009e73"
 
 
 def plot(simulation: Simulation, path: Path) -> None:
-    """Draw the baseline, the promise, the delivery and the rebound. The suffix picks the format."""
+    """Plot the baseline, the promise, the delivery and the rebound. The suffix picks the format."""
     answer, ask, outcome = simulation.quote, simulation.quote.ask, simulation.outcome
     edges = np.arange(outcome.appliances[0].minutes + 1.0)
     twin_kw, load_kw = outcome.twin_load_w(60 * edges) / 1e3, outcome.load_w(60 * edges) / 1e3

@@ -1,4 +1,4 @@
-"""A neighbourhood of simulated appliances, and what it does with signed broadcasts."""
+"""A population of simulated appliances, and what it does with signed broadcasts."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

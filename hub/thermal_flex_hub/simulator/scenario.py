@@ -1,4 +1,4 @@
-"""A request from end to end: profiles, quote, signed broadcast, homes, and the measurement."""
+"""A simulated scenario from end to end: profiles, quote, broadcast, homes and measurement."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from thermal_flex_hub.core.messages import Signer
-from thermal_flex_hub.planning import IDEAL, Ask, Conditions, Fleet, Quote, quote
+from thermal_flex_hub.planning import IDEAL, Conditions, Fleet, FlexRequest, Quote, quote
 from thermal_flex_hub.planning.pool import Floats
 
 from .population import Outcome, Population, Progress
@@ -31,7 +31,7 @@ class Simulation:
 
     @property
     def promised_w(self) -> float:
-        """The watts asked for; for the maximum, or the most short of the ask, those expected."""
+        """The watts asked for; for the maximum, or a request that is not met, those expected."""
         asked_w = self.quote.ask.watts
         return asked_w if asked_w and self.quote.feasible else self.quote.expected_w
 
@@ -87,7 +87,7 @@ class Simulation:
         }
 
 
-def quote_for(population: Population, ask: Ask, reach: float = 1.0) -> Quote:
+def quote_for(population: Population, ask: FlexRequest, reach: float = 1.0) -> Quote:
     """Quote as a hub would, from the profiles alone."""
     conditions = replace(IDEAL if population.ideal else Conditions(), reach=reach)
     return quote(Fleet.of(population.profiles), ask, (), conditions)
@@ -115,7 +115,7 @@ def carry_out(
 
 
 def simulate(
-    population: Population, ask: Ask, *, reach: float = 1.0, rebound: bool = True
+    population: Population, ask: FlexRequest, *, reach: float = 1.0, rebound: bool = True
 ) -> Simulation:
     """Quote a request and carry it out."""
     return carry_out(population, quote_for(population, ask, reach), reach=reach, rebound=rebound)

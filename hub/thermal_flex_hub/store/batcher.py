@@ -1,4 +1,4 @@
-"""Many callers, one statement."""
+"""Batching: many callers' queries in one statement."""
 
 import asyncio
 import time

@@ -1,4 +1,4 @@
-"""Transactions, cluster-wide locks and notices, alike on both databases."""
+"""Database transactions, cluster-wide locks and notifications, alike on both databases."""
 
 import asyncio
 import logging
@@ -248,11 +248,13 @@ class Database:
             callback()
 
     async def listen(self) -> None:
-        """Pass on other hubs' notices until the connection fails. For PostgreSQL only."""
+        """Pass on other hubs' notifications until the connection fails. For PostgreSQL only."""
         async with self._connect(transaction=False) as connection:
             try:
                 driver: Any = (await connection.get_raw_connection()).driver_connection
-                await driver.add_listener(_CHANNEL, lambda *notice: self._tell(notice[-1]))
+                await driver.add_listener(
+                    _CHANNEL, lambda *notification: self._tell(notification[-1])
+                )
                 _LOGGER.debug("Listening for other hubs")
                 for topic in list(self._subscribers):
                     self._tell(topic)

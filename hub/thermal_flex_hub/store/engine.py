@@ -1,4 +1,4 @@
-"""From a database URL to an engine, and from a driver's failure to a plain cause."""
+"""The SQLAlchemy engine for a database URL, and the plain cause of a driver's failure."""
 
 import json
 from functools import partial

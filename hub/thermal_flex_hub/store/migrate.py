@@ -1,4 +1,4 @@
-"""Bringing a database to the newest schema."""
+"""Schema migration: bringing a database to the newest schema."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""The tables. Times are seconds since 1970. A change here needs a migration."""
+"""The database schema. Times are seconds since 1970. A change here needs a migration."""
 
 from sqlalchemy import (
     JSON,
@@ -219,7 +219,9 @@ openadr_events = Table(
     Column("listed_until", Double, nullable=False, index=True),
     Column("source", Text, nullable=False),
     Column("notice", JSON, nullable=False),
-    Column("revision", Integer, nullable=False),  # Counts the changes to the notice.
+    Column(
+        "revision", Integer, nullable=False
+    ),  # Counts the changes to the VTN's event, in `notice`.
     Column("planned", Integer, nullable=False),  # The revision that the parts were fitted to.
     Column("saves", Integer, nullable=False),  # Counts the changes to the parts, as a fence.
     Column("parts", JSON, nullable=False),

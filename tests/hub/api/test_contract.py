@@ -6,10 +6,10 @@ from openapi_spec_validator import validate
 
 from support.hub import fridges
 from tests.hub.contract import OPERATIONS, SPEC, closed
-from thermal_flex_hub.api import PREFIX
-from thermal_flex_hub.api.service import OPENAPI
-from thermal_flex_hub.app import create_app
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.settings import HubSettings
+from thermal_flex_hub.web.api import PREFIX
+from thermal_flex_hub.web.api.health import OPENAPI
+from thermal_flex_hub.web.app import create_app
 
 
 async def test_the_served_file_is_valid_openapi(sqlite_hub):
@@ -20,7 +20,7 @@ async def test_the_served_file_is_valid_openapi(sqlite_hub):
 async def test_the_file_describes_every_route_and_no_other(tmp_path):
     served = {
         (route.method, route.resource.canonical.removeprefix(PREFIX))
-        for route in create_app(Settings(data_dir=tmp_path)).router.routes()
+        for route in create_app(HubSettings(data_dir=tmp_path)).router.routes()
         if route.method != "HEAD" and route.resource.canonical.startswith(PREFIX)
     }
     assert served == set(OPERATIONS)

@@ -9,7 +9,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance, status_code_conformance
 
 from tests.hub.contract import OPERATIONS, SPEC
-from thermal_flex_hub.delivery.client import WebhookError
+from thermal_flex_hub.services.messaging.webhook_client import WebhookError
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 8))
 PLANNING = [("GET", "/capacity"), ("POST", "/quotes"), ("POST", "/requests")]

@@ -6,10 +6,10 @@ from unittest.mock import Mock
 import pytest
 from aiohttp.test_utils import make_mocked_request
 
-from thermal_flex_hub.api import limits
-from thermal_flex_hub.api.limits import Limits, Rate
 from thermal_flex_hub.errors import RateLimitedError
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.settings import HubSettings
+from thermal_flex_hub.web import rate_limits
+from thermal_flex_hub.web.rate_limits import RateLimiter, RateLimits
 
 
 async def test_bad_bodies_are_refused_with_their_cause(sqlite_hub):
@@ -57,8 +57,8 @@ async def test_text_stays_text_or_is_refused(hub):
 
 def test_a_rate_allows_its_burst_and_then_its_pace(monkeypatch):
     clock = Mock(monotonic=Mock(return_value=1000.0))
-    monkeypatch.setattr(limits, "time", clock)
-    rate = Rate(3, 0.5)
+    monkeypatch.setattr(rate_limits, "time", clock)
+    rate = RateLimiter(3, 0.5)
     for _ in range(3):
         rate.spend("a")
     with pytest.raises(RateLimitedError, match="wait 2 s"):
@@ -81,7 +81,7 @@ def test_a_rate_allows_its_burst_and_then_its_pace(monkeypatch):
 )
 async def test_the_caller_is_the_last_hop_before_a_trusted_proxy(peer, forwarded, caller):
     request = make_mocked_request("GET", "/", {"X-Forwarded-For": forwarded}).clone(remote=peer)
-    assert Limits(Settings()).address_of(request) == caller
+    assert RateLimits(HubSettings()).address_of(request) == caller
 
 
 async def test_one_callers_excess_costs_no_other_behind_the_same_proxy(start_hub):

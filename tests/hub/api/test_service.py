@@ -6,7 +6,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import select
 
 from support.hub import fridges
-from thermal_flex_hub import retention
+from thermal_flex_hub.services import retention
 from thermal_flex_hub.store.schema import metadata
 
 

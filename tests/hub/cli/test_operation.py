@@ -14,11 +14,11 @@ from click.testing import CliRunner
 
 from support.hub import RunningHub
 from thermal_flex_hub.cli import main
-from thermal_flex_hub.cli.durations import duration, moment
+from thermal_flex_hub.cli.arguments import duration, moment
 from thermal_flex_hub.cli.local import LocalHub
 from thermal_flex_hub.errors import ThermalFlexError
-from thermal_flex_hub.server import serving
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.settings import HubSettings
+from thermal_flex_hub.web.server import serving
 
 
 @pytest.fixture(autouse=True)
@@ -135,7 +135,7 @@ async def test_a_start_that_cannot_work_says_why_and_makes_nothing(tmp_path, web
     assert "write a range" in await run("serve", "--allow-webhooks", "home", code=1)
     taken = int(webhooks.url.rpartition(":")[2])
     with pytest.raises(ThermalFlexError, match=f"cannot listen on 127.0.0.1 port {taken}"):
-        await serving(Settings(port=taken)).__aenter__()
+        await serving(HubSettings(port=taken)).__aenter__()
     assert not (tmp_path / "thermal-flex").exists()
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.hub.dashboard.helpers import Clock, Operator
-from thermal_flex_hub.dashboard.pages import fleet
+from thermal_flex_hub.web.dashboard.pages import fleet
 
 
 @pytest.fixture(autouse=True)

@@ -6,17 +6,17 @@ import time
 from sqlalchemy import select
 
 from tests.hub.dashboard.helpers import Operator
-from thermal_flex_hub.app import create_app
-from thermal_flex_hub.dashboard import PREFIX
-from thermal_flex_hub.dashboard.guard import MAX_FORM_BYTES
-from thermal_flex_hub.dashboard.sessions import SESSION_LIFE_S
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.services.sessions import SESSION_LIFE_S
+from thermal_flex_hub.settings import HubSettings
 from thermal_flex_hub.store.schema import sessions
+from thermal_flex_hub.web.app import create_app
+from thermal_flex_hub.web.dashboard import PREFIX
+from thermal_flex_hub.web.dashboard.guard import MAX_FORM_BYTES
 
 
 def guarded_routes(tmp_path):
     """Every route but the login and the static files, with its placeholders filled in."""
-    routes = create_app(Settings(data_dir=tmp_path)).router.routes()
+    routes = create_app(HubSettings(data_dir=tmp_path)).router.routes()
     paths = {(route.method, route.resource.canonical) for route in routes}
     return sorted(
         (method, path.removeprefix(f"{PREFIX}/").format(id="x", table="homes"))

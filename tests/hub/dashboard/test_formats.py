@@ -1,6 +1,6 @@
 import pytest
 
-from thermal_flex_hub.dashboard import formats
+from thermal_flex_hub.web.dashboard import formats
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ from support.hub import eventually, fridges
 from tests.hub.dashboard.helpers import FORMULA, MARKUP, Operator, Street, enrol
 from tests.hub.openadr.helpers import in_s, shown
 from tests.hub.openadr.vtn3 import SECRET, running_vtn3
-from thermal_flex_hub.dashboard import formats
-from thermal_flex_hub.dashboard.rendering import PAGE_ROWS
-from thermal_flex_hub.openadr.config import SECRET_VARIABLE
+from thermal_flex_hub.services.openadr.config import SECRET_VARIABLE
 from thermal_flex_hub.simulator import FleetRow
+from thermal_flex_hub.web.dashboard import formats
+from thermal_flex_hub.web.dashboard.rendering import PAGE_ROWS
 
 
 def plain(text):
@@ -40,7 +40,7 @@ async def test_the_fleet_shows_absent_homes_and_coming_events(operator, clock):
     hub = operator.hub
     homes = await hub.populate(200)
     await hub.request(start=time.time() + 7200)
-    await hub.service.homes.take_roll()  # Or the calls so far would be dated after the jump.
+    await hub.service.homes.update_presence()  # Or the calls so far would be dated after the jump.
     clock.jump_to(time.time() + 600)
     await homes[0].heartbeat()
 

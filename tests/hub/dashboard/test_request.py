@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
-from thermal_flex_hub.dashboard.forms import RequestForm
+from thermal_flex_hub.web.dashboard.forms import RequestForm
 
 ASK = {"kw": "1.5", "minutes": "10", "scheme": "coordred"}
 

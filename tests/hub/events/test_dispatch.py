@@ -9,8 +9,8 @@ import pytest
 
 from support.hub import eventually, fridges
 from thermal_flex_hub import planning
-from thermal_flex_hub.events import dispatch
-from thermal_flex_hub.fleet import mirror
+from thermal_flex_hub.services.events import dispatch
+from thermal_flex_hub.services.fleet import mirror
 
 TERMS = {"duration_s": 600, "scheme": "coordred"}
 

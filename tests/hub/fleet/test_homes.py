@@ -11,8 +11,8 @@ from support.hub import eventually, fridges
 from support.scale import population
 from thermal_flex_hub.core.messages import Profile
 from thermal_flex_hub.errors import UnauthorizedError
-from thermal_flex_hub.fleet import mirror
 from thermal_flex_hub.planning import Fleet, class_key, class_sums
+from thermal_flex_hub.services.fleet import mirror
 from thermal_flex_hub.store.schema import homes, invites, offers
 
 
@@ -53,7 +53,7 @@ async def test_a_newer_protocol_is_refused_without_using_the_invite(sqlite_hub):
 
 async def test_a_silent_home_is_left_out_until_it_returns(hub):
     silent, alive = await hub.populate(80)
-    await hub.service.homes.take_roll()
+    await hub.service.homes.update_presence()
     await alive.heartbeat()
 
     async def left_out():
@@ -62,7 +62,7 @@ async def test_a_silent_home_is_left_out_until_it_returns(hub):
             await connection.execute(
                 update(homes).where(homes.c.id == silent.id).values(last_seen=1)
             )
-        await hub.service.homes.take_roll()
+        await hub.service.homes.update_presence()
         return await appliances(hub) == 30
 
     await eventually(left_out)

@@ -18,8 +18,8 @@ from support.histories import (
 )
 from tests.hub.history.exports import stamp, write_export
 from thermal_flex_hub.errors import InputFileError
-from thermal_flex_hub.history import Choices, study_history
-from thermal_flex_hub.history.roles import Role
+from thermal_flex_hub.history import StudyOptions, study_history
+from thermal_flex_hub.history.roles import EntityRole
 
 FRIDGE = Thermostat(resolution_c=0.1, noise=0.05)
 SAMPLES = FRIDGE.samples()
@@ -73,7 +73,7 @@ def test_a_whole_device_may_be_exported(learn):
 
 
 def test_a_relay_that_cycles_is_the_running_state(learn):
-    found = learn(only(SAMPLES, "running"), Choices(stated_w=90), running="switch.relay")
+    found = learn(only(SAMPLES, "running"), StudyOptions(stated_w=90), running="switch.relay")
     assert (found["status"], found["entities"]) == ("ready", {"running": "switch.relay"})
 
 
@@ -81,11 +81,11 @@ def test_two_meters_are_asked_about(learn):
     samples = SAMPLES + [(t, "sensor.other_power", w) for t, _, w in square(40, watts=55.0)[0]]
     with pytest.raises(InputFileError, match=r"sensor.other_power, sensor.plug_power.*--power"):
         learn(samples)
-    assert learn(samples, Choices(ignore=("sensor.other_power",)))["power_w"] == 100
-    chosen = Choices(entities={Role.POWER: "sensor.other_power"})
+    assert learn(samples, StudyOptions(ignore=("sensor.other_power",)))["power_w"] == 100
+    chosen = StudyOptions(entities={EntityRole.POWER: "sensor.other_power"})
     assert learn(only(samples, "power", "sensor.other_power"), chosen)["power_w"] == 55
     with pytest.raises(InputFileError, match=r"--power sensor\.typo is not in the file"):
-        learn(samples, Choices(entities={Role.POWER: "sensor.typo"}))
+        learn(samples, StudyOptions(entities={EntityRole.POWER: "sensor.typo"}))
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_a_thermostat_is_read_from_its_attributes(tmp_path):
         lines.append(f"climate.lounge,heat,{stamp(time)},{now['temperature']},{action},20.5")
     path = tmp_path / "climate.csv"
     path.write_text("\n".join(lines))
-    found = study_history(path, Choices(stated_w=1500)).summary()
+    found = study_history(path, StudyOptions(stated_w=1500)).summary()
     assert (found["status"], found["kind"], found["on_s"]) == ("ready", "heating", 900)
     assert found["w_per_h"] == pytest.approx(room.w_per_h, rel=0.1)
 

@@ -1,8 +1,8 @@
 import pytest
 
 from tests.hub.openadr.vtn3 import SECRET, running_vtn3
-from thermal_flex_hub.openadr import booking
-from thermal_flex_hub.openadr.config import SECRET_VARIABLE
+from thermal_flex_hub.services.openadr import booking
+from thermal_flex_hub.services.openadr.config import SECRET_VARIABLE
 
 
 @pytest.fixture(autouse=True)

@@ -11,9 +11,9 @@ from tests.hub.openadr.helpers import in_s, link, shown
 from tests.hub.openadr.vtn3 import SECRET
 from thermal_flex_hub.cli import main
 from thermal_flex_hub.cli.openadr import openadr
-from thermal_flex_hub.openadr.config import SECRET_VARIABLE, url_fault
-from thermal_flex_hub.openadr.notice import State
-from thermal_flex_hub.settings import Settings
+from thermal_flex_hub.services.openadr.config import SECRET_VARIABLE, url_fault
+from thermal_flex_hub.services.openadr.vtn_event import VtnEventState
+from thermal_flex_hub.settings import HubSettings
 
 V3 = ["--openadr3-url", "https://127.0.0.1:1", "--openadr3-client-id", "ven"]
 
@@ -41,14 +41,14 @@ def test_bad_settings(tmp_path, monkeypatch, flags, words):
 
 
 def test_only_a_vtn_on_this_machine_may_go_without_tls():
-    assert "https://" in url_fault("http://vtn.invalid", Settings())
-    assert url_fault("http://vtn.invalid", Settings(openadr_allow_http=True)) is None
-    assert url_fault("http://[::1]:8080", Settings()) is None
+    assert "https://" in url_fault("http://vtn.invalid", HubSettings())
+    assert url_fault("http://vtn.invalid", HubSettings(openadr_allow_http=True)) is None
+    assert url_fault("http://[::1]:8080", HubSettings()) is None
 
 
 def test_the_command_knows_every_state():
     [option] = (option for option in openadr.params if option.name == "state")
-    assert set(option.type.choices) == set(State)
+    assert set(option.type.choices) == set(VtnEventState)
 
 
 async def test_a_secret_from_a_file_and_retention(vtn, settings3, start_hub, tmp_path, monkeypatch):

@@ -8,10 +8,10 @@ import pytest
 from support.hub import eventually
 from support.market import EVENING, Market, clock_at, reference_fleet, settled
 from tests.hub.openadr.helpers import audited, in_s, polled, shown, standing
-from tests.hub.openadr.test_reading import T0, read3
+from tests.hub.openadr.test_parsing import T0, read3
 from tests.hub.openadr.vtn3 import make_event, problem
-from thermal_flex_hub.openadr.times import spell_time
-from thermal_flex_hub.openadr.v3.schedule import Series
+from thermal_flex_hub.services.openadr.times import spell_time
+from thermal_flex_hub.services.openadr.v3.schedule import ReportSeries
 from thermal_flex_hub.simulator import Population
 
 CAPACITY = "LOAD_SHED_DELTA_AVAILABLE"
@@ -20,7 +20,7 @@ CAPACITY = "LOAD_SHED_DELTA_AVAILABLE"
 def schedule(event, heard=0.0, **descriptor):
     notice = read3(event | {"reportDescriptors": [{"payloadType": "DELTA_USAGE"} | descriptor]})
     assert notice.reports[0].problem is None
-    series, after = Series(notice.reports[0], notice.timeline), 0.0
+    series, after = ReportSeries(notice.reports[0], notice.timeline), 0.0
     while due := series.next(after, heard):
         yield ((after := due.at) - T0) / 3600, [interval.id for interval in due.intervals]
 

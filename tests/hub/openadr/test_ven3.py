@@ -11,7 +11,7 @@ from tests.hub.openadr.helpers import audited, dispatch_and_cancel, in_s, polled
 from tests.hub.openadr.vtn3 import SIGNAL, check, make_event, official, problem
 from thermal_flex_hub import planning
 from thermal_flex_hub.cli import main
-from thermal_flex_hub.openadr.times import spell_time
+from thermal_flex_hub.services.openadr.times import spell_time
 
 
 def levels(requests):

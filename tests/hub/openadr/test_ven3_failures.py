@@ -9,9 +9,9 @@ from aiohttp import web
 from support.hub import eventually, running_hub
 from tests.hub.openadr.helpers import audited, in_s, link, polled, shown, standing
 from tests.hub.openadr.vtn3 import SECRET, problem
-from thermal_flex_hub.events.dispatch import Dispatch
-from thermal_flex_hub.openadr.booking import Booker
-from thermal_flex_hub.openadr.config import SECRET_VARIABLE, Protocol
+from thermal_flex_hub.services.events.dispatch import Dispatch
+from thermal_flex_hub.services.openadr.booking import Booker
+from thermal_flex_hub.services.openadr.config import SECRET_VARIABLE, OpenAdrVersion
 
 
 async def test_no_failure_of_the_vtn_is_a_cancellation(ven, vtn):
@@ -122,13 +122,13 @@ async def test_two_hubs_answer_once_and_one_takes_over(vtn, settings3, postgres,
         try:
             # As if each had lost sight of the other: both book at once, outside the lock.
             bookers = [
-                Booker(hub.service, hub.service.openadr._registers[Protocol.V3])
+                Booker(hub.service, hub.service.openadr._stores[OpenAdrVersion.V3])
                 for hub in (leader, other)
             ]
             vtn.put([-0.2, 0, -0.3], in_s(600), "PT2M")
 
             async def both_book():
-                await asyncio.gather(*(booker.settle() for booker in bookers))
+                await asyncio.gather(*(booker.reconcile() for booker in bookers))
                 return len(await standing(other)) >= 2
 
             await eventually(both_book)

@@ -13,7 +13,7 @@ import yaml
 from aiohttp import web
 from openapi_schema_validator import OAS30Validator, oas30_format_checker
 
-from thermal_flex_hub.openadr.times import spell_time
+from thermal_flex_hub.services.openadr.times import spell_time
 
 SCHEMA = Path(__file__).parents[4] / "shared/data/openadr-3.1"
 SIGNAL = "DISPATCH_SETPOINT_RELATIVE"

@@ -1,5 +1,5 @@
 from thermal_flex_hub.core.messages import Profile, Scheme
-from thermal_flex_hub.planning import SUM_NAMES, Ask, Fleet, class_key, class_sums
+from thermal_flex_hub.planning import SUM_NAMES, Fleet, FlexRequest, class_key, class_sums
 from thermal_flex_hub.simulator import MIDNIGHT
 
 NOON = MIDNIGHT + 12 * 3600
@@ -17,4 +17,6 @@ def copies(*profiles, count=10_000):
 
 
 def ask(minutes=10, **terms):
-    return Ask(**{"start": NOON, "duration_s": 60 * minutes, "scheme": Scheme.COORDRED} | terms)
+    return FlexRequest(
+        **{"start": NOON, "duration_s": 60 * minutes, "scheme": Scheme.COORDRED} | terms
+    )

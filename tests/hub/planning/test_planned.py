@@ -9,12 +9,12 @@ from support.fleets import EVENING, mixed, one_class, reference
 from thermal_flex_hub.core.messages import Scheme, Signer
 from thermal_flex_hub.core.messages.broadcast import MAX_EXCLUSIONS
 from thermal_flex_hub.core.model import Direction, Protections
-from thermal_flex_hub.planning import Ask, Fleet, quote
+from thermal_flex_hub.planning import Fleet, FlexRequest, quote
 from thermal_flex_hub.simulator import FleetRow, Population, carry_out, quote_for, simulate, tanks
 
 
 def ask(minutes, **terms):
-    return Ask(start=EVENING, duration_s=60 * minutes, scheme=Scheme.PLANNED, **terms)
+    return FlexRequest(start=EVENING, duration_s=60 * minutes, scheme=Scheme.PLANNED, **terms)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,15 @@ import pytest
 
 from support.scale.population import appliance
 from thermal_flex_hub.core.messages import Scheme
-from thermal_flex_hub.planning import Ask, Fleet, Totals, class_key, class_sums, fleet, quote
+from thermal_flex_hub.planning import (
+    Fleet,
+    FlexRequest,
+    Totals,
+    class_key,
+    class_sums,
+    fleet,
+    quote,
+)
 
 
 @pytest.mark.parametrize("most_shapes", [10**6, 200])
@@ -24,7 +32,7 @@ def test_comings_and_goings_leave_no_trace(monkeypatch, most_shapes):
     kept, afresh = Fleet(totals), Fleet.of(present)
     assert kept.appliances == len(present)
     assert kept.power_w == pytest.approx(sum(profile.power_w for profile in present))
-    ask = Ask(start=4e9, duration_s=300, scheme=Scheme.COORDRED)
+    ask = FlexRequest(start=4e9, duration_s=300, scheme=Scheme.COORDRED)
     assert quote(kept, ask).firm_w == pytest.approx(quote(afresh, ask).firm_w)
 
     for gone in present:

@@ -6,7 +6,7 @@ from pytest import approx  # noqa: PT013
 
 from support.paper import EVENT, case, home, names, paused, untouched, work_out
 from thermal_flex_hub.core.model import DAY_S
-from thermal_flex_hub.settlement.feedback import conditions_from, observe
+from thermal_flex_hub.services.settlement.feedback import conditions_from, observe
 
 NOW = EVENT.start + 3600
 

@@ -28,7 +28,7 @@ from support.paper import fridge, names, paused, untouched
 from thermal_flex_hub.cli import main
 from thermal_flex_hub.core.messages import Availability
 from thermal_flex_hub.core.model import DAY_S
-from thermal_flex_hub.settlement import shares_csv
+from thermal_flex_hub.services.settlement import shares_csv
 from thermal_flex_hub.simulator import Population
 from thermal_flex_hub.store.schema import results, shares
 

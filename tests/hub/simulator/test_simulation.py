@@ -7,14 +7,14 @@ from support.fleets import EVENING, reference
 from thermal_flex_hub.core.controller import guards
 from thermal_flex_hub.core.messages import MessageError, Report, Scheme, Signer
 from thermal_flex_hub.core.model import NO_PROTECTIONS, Direction
-from thermal_flex_hub.planning import Ask, Fleet, Selection, quote
+from thermal_flex_hub.planning import Fleet, FlexRequest, Selection, quote
 from thermal_flex_hub.simulator import FleetRow, Population, quote_for, simulate, tanks
 
 SIGNER = Signer(bytes(32))
 
 
 def ask(minutes, scheme=Scheme.COORDRED, **terms):
-    return Ask(**{"start": EVENING, "duration_s": 60 * minutes, "scheme": scheme} | terms)
+    return FlexRequest(**{"start": EVENING, "duration_s": 60 * minutes, "scheme": scheme} | terms)
 
 
 @pytest.fixture(scope="module", params=[(20, 40), (40, 16)], ids=["v>w", "v<w"])

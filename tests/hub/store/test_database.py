@@ -9,7 +9,7 @@ from sqlalchemy import text
 
 from support.hub import eventually
 from thermal_flex_hub.errors import ThermalFlexError
-from thermal_flex_hub.jobs import Jobs
+from thermal_flex_hub.services.jobs import Jobs
 from thermal_flex_hub.store import Batcher, Database
 from thermal_flex_hub.store.engine import parse_url
 from thermal_flex_hub.store.migrate import migrate

@@ -7,9 +7,9 @@ from sqlalchemy import event as hooks
 from sqlalchemy import select
 
 from support.hub import eventually, fridges, running_hub
-from thermal_flex_hub import jobs
-from thermal_flex_hub.delivery import outbox
 from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.services import jobs
+from thermal_flex_hub.services.messaging import outbox
 from thermal_flex_hub.store import transfer
 from thermal_flex_hub.store.schema import metadata
 

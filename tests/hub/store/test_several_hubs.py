@@ -8,8 +8,8 @@ import pytest
 from sqlalchemy import text
 
 from support.hub import eventually, fridges, running_hub
-from thermal_flex_hub.delivery import outbox
-from thermal_flex_hub.events.dispatch import Dispatch
+from thermal_flex_hub.services.events.dispatch import Dispatch
+from thermal_flex_hub.services.messaging import outbox
 from thermal_flex_hub.store import database as store
 
 TERMS = {"duration_s": 600, "scheme": "coordred"}

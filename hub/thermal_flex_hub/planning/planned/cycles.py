@@ -15,9 +15,9 @@ from thermal_flex_hub.core.model import HOUR_S, MINUTE_S
 from thermal_flex_hub.core.plan import WHOLE, Choice, Table, Traits
 
 from .. import response
-from ..offer import quantile
 from ..pool import Floats, Ints, Pool
-from .parts import Columns, Forecast, Grid, thousandths
+from ..potential import quantile
+from .columns import Columns, GroupForecast, TickGrid, thousandths
 
 # Errors of the model move instants, so they cost in proportion to the load that is held at all.
 _STIRRED = 0.25
@@ -29,7 +29,14 @@ class Cycles:
     """The appliances that share one table, followed as a few classes."""
 
     def __init__(
-        self, centre: Traits, members: Pool, grid: Grid, *, pauses: int, rows: int, positions: int
+        self,
+        centre: Traits,
+        members: Pool,
+        grid: TickGrid,
+        *,
+        pauses: int,
+        rows: int,
+        positions: int,
     ) -> None:
         self._centre, self.members, self._grid, self._pauses = centre, members, grid, pauses
         spread = np.minimum(np.hypot(members.phase_spread, members.between), 0.3)
@@ -69,7 +76,7 @@ class Cycles:
             pauses=self._holds[schedules],
         )
 
-    def table(self, keys: Ints, shares: Floats, minutes: int) -> tuple[Table, Forecast | None]:
+    def table(self, keys: Ints, shares: Floats, minutes: int) -> tuple[Table, GroupForecast | None]:
         """Turn the programme's shares into a table, and forecast that table as it is rounded."""
         schedules, rows = np.divmod(keys, self.rows)
         taken = _shift(self._usage[schedules], rows, self.rows)
@@ -147,7 +154,7 @@ class Cycles:
         starts_s: Floats,
         origin_s: Floats | float = 0.0,
         needed_s: float = np.inf,
-    ) -> list[response.Hold]:
+    ) -> list[response.ExpectedHold]:
         """Follow schedules for the rows that begin at `starts_s`, with times from `origin_s`."""
         step_s = self._step_s
         first_s = np.maximum(schedules[:, 0], self.members.earliest_s[:, None])
@@ -170,7 +177,7 @@ class Cycles:
             self.members, slices, -np.inf if self._grid.limits_rebound else needed_s
         )
 
-    def _later_starts(self, first: response.Hold) -> Floats:
+    def _later_starts(self, first: response.ExpectedHold) -> Floats:
         """By class, schedule and row: the usual starts that a first hold does away with."""
         # Half a step later, a mean over a step is the running total at the step's start.
         ends = replace(first.old_end, at_s=first.old_end.at_s + self._step_s / 2)
@@ -178,7 +185,9 @@ class Cycles:
         starts = np.diff(response.renew(self.members, ended, self._step_s, ends=False))
         return np.maximum(starts, 0.0)
 
-    def _forecast(self, schedules: Ints, rows: Ints, chances: Floats, minutes: int) -> Forecast:
+    def _forecast(
+        self, schedules: Ints, rows: Ints, chances: Floats, minutes: int
+    ) -> GroupForecast:
         members, grid, starts_s = self.members, self._grid, self._starts_s[rows]
         relative = self._follow(self._schedules[schedules], starts_s, origin_s=starts_s)
         removes = self._later_starts(relative[0])
@@ -205,7 +214,7 @@ class Cycles:
         back_s = np.array([hold.new_end.at_s + members.other_s[:, None] for hold in chain])
         begins_s = np.array([hold.begin.at_s + 3 * np.sqrt(hold.begin.variance) for hold in chain])
         mean_w = float(members.power_w @ (shares * means).sum(axis=1))
-        return Forecast(
+        return GroupForecast(
             effect_w=effect_w,
             mean_w=mean_w,
             mean_square=float(members.power_squared @ squares.sum(axis=1)),

@@ -1,4 +1,4 @@
-"""From a setting to a plan: groups, a grid, the programme's limits, and the resulting offer."""
+"""The planner of the planned scheme: groups, ticks, limits and the resulting potential."""
 
 import json
 from functools import cached_property
@@ -11,11 +11,11 @@ from thermal_flex_hub.core.model import DAY_S, MINUTE_S, Direction
 from thermal_flex_hub.core.plan import Plan, Row, Table, traits
 
 from ..clusters import cluster, nearest
-from ..offer import Offer, forecast_minutes, nothing
 from ..pool import Floats, Pool
-from ..sizing import Setting, Sizing
+from ..potential import SchemePotential, forecast_minutes, nothing
+from ..sizing import QuoteContext, Sizing
+from .columns import GroupForecast, TickGrid, resample
 from .cycles import Cycles
-from .parts import Forecast, Grid, resample
 from .programme import Programme
 from .tanks import Tanks
 
@@ -50,20 +50,20 @@ _LEEWAY = 0.08
 class Planner:
     """Plans for one request. Nothing is worked out until it is asked for."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, context: QuoteContext) -> None:
+        self._context = context
         self._coarseness = 1.0
 
-    def largest(self) -> Offer:
+    def largest(self) -> SchemePotential:
         """The most that a plan can deliver."""
-        setting = self._setting
-        if setting.movable_w < 1e-6 or self._yield <= 0:
-            return nothing(Scheme.PLANNED, setting.ask)
+        context = self._context
+        if context.movable_w < 1e-6 or self._yield <= 0:
+            return nothing(Scheme.PLANNED, context.request)
         while True:
-            self._problem = _Problem(setting, self._minutes, self._coarseness)
-            offer = self._within_limits(self._yield, np.inf).offer
-            if _fits(offer):
-                return offer
+            self._problem = _PlanProblem(context, self._minutes, self._coarseness)
+            potential = self._within_limits(self._yield, np.inf).potential
+            if _fits(potential):
+                return potential
             self._coarseness *= 1.5
 
     def gentlest(self, largest: Sizing, watts: float) -> Sizing:
@@ -76,9 +76,9 @@ class Planner:
             if level_w >= largest.expected_w(largest.most):
                 break
             sizing = self._within_limits(share, level_w)
-            if sizing.meets(watts) and _fits(sizing.offer):
-                pauses = sizing.probability(watts) * sizing.offer.pauses
-                return sizing if pauses <= needed * largest.offer.pauses else largest
+            if sizing.meets(watts) and _fits(sizing.potential):
+                pauses = sizing.probability(watts) * sizing.potential.pauses
+                return sizing if pauses <= needed * largest.potential.pauses else largest
             level_w *= 1.02 * watts / max(sizing.firm_w(sizing.most), watts / 2)
         return largest
 
@@ -86,46 +86,46 @@ class Planner:
         """Solve, and again with tighter limits while the finer forecast oversteps them."""
         tried: list[Sizing] = []
         for _ in range(_RETRIES + 1):
-            tried.append(Sizing(self._setting, self._problem.solve(share, level_w)))
+            tried.append(Sizing(self._context, self._problem.solve(share, level_w)))
             if tried[-1].most >= 0.95 * share / self._yield:
                 break
-            if not self._problem.tighten(share * tried[-1].offer.effect_w):
+            if not self._problem.tighten(share * tried[-1].potential.effect_w):
                 break
         return max(tried, key=lambda sizing: sizing.expected_w(sizing.most))
 
     @cached_property
     def _minutes(self) -> int:
-        return forecast_minutes(self._setting.pool, self._setting.ask)
+        return forecast_minutes(self._context.pool, self._context.request)
 
     @cached_property
     def _yield(self) -> float:
         """The share of the fleet that is free, while the length of the rebound is not known."""
-        setting = self._setting
-        longest_s = MINUTE_S * self._minutes - setting.ask.duration_s
-        return setting.yield_of(setting.excludes(longest_s)) or setting.yield_of(
-            setting.excludes(0)
+        context = self._context
+        longest_s = MINUTE_S * self._minutes - context.request.duration_s
+        return context.yield_of(context.excludes(longest_s)) or context.yield_of(
+            context.excludes(0)
         )
 
 
-class _Problem:
-    """The programme for one setting, which keeps its schedules from one solution to the next."""
+class _PlanProblem:
+    """The programme for one context, which keeps its schedules from one solution to the next."""
 
-    def __init__(self, setting: Setting, minutes: int, coarseness: float) -> None:
-        self._setting, self._minutes = setting, minutes
-        ask, pool = setting.ask, setting.pool
-        self._least_w, self._most_w = setting.ledger.limits_w(minutes)
+    def __init__(self, context: QuoteContext, minutes: int, coarseness: float) -> None:
+        self._context, self._minutes = context, minutes
+        request, pool = context.request, context.pool
+        self._least_w, self._most_w = context.ledger.limits_w(minutes)
         promised = np.isfinite(self._least_w) | np.isfinite(self._most_w)
         self._tighter_w = np.zeros((2, minutes))
-        if setting.cap_w is not None:
-            capped_w = setting.ledger.cap_limit_w(minutes, setting.cap_w)
+        if context.cap_w is not None:
+            capped_w = context.ledger.cap_limit_w(minutes, context.cap_w)
             self._least_w = np.maximum(self._least_w, capped_w)
-        after = slice(ask.minutes, None)
+        after = slice(request.minutes, None)
         limited = bool(np.isfinite([self._least_w[after], self._most_w[after]]).any())
         # Detail pays only where chance does not drown it, and a longer span makes it dearer.
         detail = min(1.0, max(0.25, sqrt(pool.count.sum() / _LARGE_FLEET))) / coarseness
-        detail *= 0.45 if limited or ask.duration_s > _LONG_EVENT_S else 1.0
+        detail *= 0.45 if limited or request.duration_s > _LONG_EVENT_S else 1.0
         groups = _groups(pool.take(pool.draws == 0), max(1, round(_GROUPS * detail)))
-        fine = setting.conditions.ideal and len(groups) <= 2
+        fine = context.conditions.ideal and len(groups) <= 2
         self._grid = grid = self._lay_grid(fine=fine, limited=limited)
         rows = (
             _ROWS_FINE / coarseness
@@ -138,28 +138,28 @@ class _Problem:
                 centre,
                 members,
                 grid,
-                pauses=ask.pauses,
+                pauses=request.pauses,
                 rows=rows,
                 positions=max(8, round(_POSITIONS * detail), rows // 6),
             )
             for centre, members in groups
         ]
-        self._tanks = [Tanks(pool.take(pool.draws > 0), grid, ask)] if pool.draws.any() else []
+        self._tanks = [Tanks(pool.take(pool.draws > 0), grid, request)] if pool.draws.any() else []
         # Uneven cycles smooth the rebound, so longer intervals do there.
-        block = max(1, round(MINUTE_S * (1 if setting.conditions.ideal else 3) / grid.tick_s))
+        block = max(1, round(MINUTE_S * (1 if context.conditions.ideal else 3) / grid.tick_s))
         middles_s = grid.edges_s[:-1] + grid.tick_s / 2
         self._minute = np.minimum(middles_s // MINUTE_S, minutes - 1).astype(np.intp)
         exact = np.flatnonzero(promised[self._minute])
         blocks = np.r_[: grid.event_ticks, grid.event_ticks : grid.ticks : block, exact, exact + 1]
         blocks = np.unique(blocks[blocks < grid.ticks])
-        self._programme = Programme([*self._cycles, *self._tanks], grid, blocks, setting.movable_w)
+        self._programme = Programme([*self._cycles, *self._tanks], grid, blocks, context.movable_w)
 
-    def solve(self, share: float, level_w: float) -> Offer:
+    def solve(self, share: float, level_w: float) -> SchemePotential:
         """Plan for a level, net of other events, that a `share` of the appliances is to deliver."""
-        setting, minute = self._setting, self._minute
-        adverse_w = setting.ledger.adverse_w / share
+        context, minute = self._context, self._minute
+        adverse_w = context.ledger.adverse_w / share
         price = _FEWEST if np.isfinite(level_w) else _TIE_BREAK
-        mean_w = setting.movable_w / setting.pool.count.sum()
+        mean_w = context.movable_w / context.pool.count.sum()
         # The cheapest appliance's pause must be worth making too, or the level would be missed.
         least_w = min(s.members.power_w @ s.members.duty / s.members.count.sum() for s in self._all)
         solution = self._programme.solve(
@@ -168,11 +168,11 @@ class _Problem:
             most_w=(_SPARE * self._most_w - self._tighter_w[1])[minute] / share,
             pause_prices=price * min(float(mean_w), 3 * float(least_w)) * self._fairness(),
             level_w=level_w / share,
-            leeway=0.0 if setting.conditions.ideal or np.isfinite(level_w) else _LEEWAY,
+            leeway=0.0 if context.conditions.ideal or np.isfinite(level_w) else _LEEWAY,
         )
         tables: list[Table] = []
         tanks: Row = ()
-        forecasts: list[Forecast | None] = []
+        forecasts: list[GroupForecast | None] = []
         for source, (keys, shares) in zip(self._all, solution, strict=True):
             if isinstance(source, Cycles):
                 table, forecast = source.table(keys, shares, self._minutes)
@@ -180,7 +180,7 @@ class _Problem:
             else:
                 tanks, forecast = source.row(keys, shares, self._minutes)
             forecasts.append(forecast)
-        return self._offer(tuple(tables), tanks, forecasts, adverse_w)
+        return self._potential(tuple(tables), tanks, forecasts, adverse_w)
 
     def tighten(self, effect_w: Floats) -> bool:
         """Move the limits in, around wherever an effect oversteps them; say whether it does."""
@@ -194,54 +194,58 @@ class _Problem:
     def _all(self) -> list[Cycles | Tanks]:
         return [*self._cycles, *self._tanks]
 
-    def _lay_grid(self, *, fine: bool, limited: bool) -> Grid:
-        duration_s = self._setting.ask.duration_s
+    def _lay_grid(self, *, fine: bool, limited: bool) -> TickGrid:
+        duration_s = self._context.request.duration_s
         horizon_s = MINUTE_S * self._minutes if limited else duration_s
         ticks = int(np.clip(ceil(duration_s / MINUTE_S - 1e-9), *_EVENT_TICKS)) * (1 + fine)
         most = _MAX_TICKS * (1 + fine)
         ticks = max(1, min(ticks, int(most * duration_s / horizon_s)))
         tick_s = duration_s / ticks
-        return Grid(tick_s=tick_s, event_ticks=ticks, ticks=min(round(horizon_s / tick_s), most))
+        return TickGrid(
+            tick_s=tick_s, event_ticks=ticks, ticks=min(round(horizon_s / tick_s), most)
+        )
 
     def _cycle_of(self, source: Cycles | Tanks) -> tuple[float, float]:
         """A group's usual run and rest, by which later plans will know it."""
         members = source.members
         phases = (members.phase_s, members.other_s)
         phase_s, other_s = (round(np.average(s, weights=members.count)) for s in phases)
-        reduces = self._setting.ask.direction is Direction.REDUCE
+        reduces = self._context.request.direction is Direction.REDUCE
         return (phase_s, other_s) if reduces else (other_s, phase_s)
 
     def _fairness(self) -> Floats:
         """What a pause costs in each group: more where there have been more of late."""
         cycles = np.log(np.maximum([self._cycle_of(source) for source in self._all], 1))
         recent = np.zeros(len(cycles))
-        for past in self._setting.ledger.past:
+        for past in self._context.ledger.past:
             if past.burdens:
                 burdens = np.array(past.burdens)
-                weight = 0.5 ** (abs(self._setting.ask.start - past.start) / _FAIRNESS_HALF_LIFE_S)
+                weight = 0.5 ** (
+                    abs(self._context.request.fixed_start - past.start) / _FAIRNESS_HALF_LIFE_S
+                )
                 recent += (
                     weight * burdens[nearest(cycles, np.log(np.maximum(burdens[:, :2], 1))), 2]
                 )
         costs: Floats = (0.1 + recent) / (0.1 + recent.mean())
         return np.minimum(costs, 5.0)
 
-    def _offer(
+    def _potential(
         self,
         tables: tuple[Table, ...],
         tanks: Row,
-        forecasts: list[Forecast | None],
+        forecasts: list[GroupForecast | None],
         adverse_w: Floats,
-    ) -> Offer:
-        ask, parts = self._setting.ask, [part for part in forecasts if part is not None]
+    ) -> SchemePotential:
+        request, parts = self._context.request, [part for part in forecasts if part is not None]
         if not parts:
-            return nothing(Scheme.PLANNED, ask)
+            return nothing(Scheme.PLANNED, request)
         tail_s = 0
         if self._grid.limits_rebound:
-            tail_s = max(1, ceil(max(part.last_begin_s for part in parts) - ask.duration_s))
-        edges_s = MINUTE_S * np.arange(ask.minutes + 1.0)
-        adverse_mean_w = resample(adverse_w, edges_s, np.array([0.0, ask.duration_s]))[0]
+            tail_s = max(1, ceil(max(part.last_begin_s for part in parts) - request.duration_s))
+        edges_s = MINUTE_S * np.arange(request.minutes + 1.0)
+        adverse_mean_w = resample(adverse_w, edges_s, np.array([0.0, request.duration_s]))[0]
         held = np.array([part.held for part in parts])
-        return Offer(
+        return SchemePotential(
             scheme=Scheme.PLANNED,
             parameters=Plan(tables=tables, tanks=tanks, tail_s=tail_s).to_wire(),
             level_w=sum(part.mean_w for part in parts) + adverse_w - adverse_mean_w,
@@ -279,5 +283,5 @@ def _groups(pool: Pool, most: int) -> list[tuple[tuple[float, float, float, floa
     return groups
 
 
-def _fits(offer: Offer) -> bool:
-    return len(json.dumps(offer.parameters, separators=(",", ":"))) <= MAX_PLAN_BYTES
+def _fits(potential: SchemePotential) -> bool:
+    return len(json.dumps(potential.parameters, separators=(",", ":"))) <= MAX_PLAN_BYTES

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from ..pool import Floats, Ints
-from .parts import Grid, Source
+from .columns import ColumnSource, TickGrid
 
 _MAX_ROUNDS = 30
 # Work is bounded by a count, not a clock, so that a busy hub plans just as an idle one does.
@@ -29,7 +29,9 @@ _PRIMAL_SIMPLEX = 4
 class Programme:
     """Finds the shares of schedules whose effects add up to a flat level within limits."""
 
-    def __init__(self, sources: Sequence[Source], grid: Grid, blocks: Ints, unit_w: float) -> None:
+    def __init__(
+        self, sources: Sequence[ColumnSource], grid: TickGrid, blocks: Ints, unit_w: float
+    ) -> None:
         """`blocks` are the ticks at which intervals begin; `unit_w` is about the whole load."""
         self._sources, self._unit_w = sources, unit_w
         self._blocks, self._sizes = blocks, np.diff(blocks, append=grid.ticks)

@@ -1,4 +1,4 @@
-"""Imagined water heaters, built from their profiles, on which choices can be tried.
+"""A Monte Carlo sample of water heaters, built from their profiles, to try choices on.
 
 A tank's state is its deficit: the running time that would bring it to the top of its band. Draws
 raise it at random, as often as the tank's learned load for that hour implies. The thermostat starts
@@ -14,7 +14,7 @@ from thermal_flex_hub.core.controller.controller import LATE_START_S
 from thermal_flex_hub.core.model import HOUR_S, Direction
 
 from ..pool import Bools, Floats, Ints, Pool, duty_at
-from ..terms import Ask
+from ..request import FlexRequest
 
 # Profiles do not say how hot water is used, so these are typical figures.
 _STANDING_LOSS_W = 90.0
@@ -35,7 +35,7 @@ class Trial(NamedTuple):
     """By variant and tank: the mean effect over the event."""
 
 
-class _State(NamedTuple):
+class _TankState(NamedTuple):
     deficit_s: Floats
     calling: Bools
     ran_s: Floats
@@ -45,20 +45,23 @@ class _State(NamedTuple):
 class TankSample:
     """Tanks that each stand for the same watts, as they are when the event begins."""
 
-    def __init__(self, members: Pool, ask: Ask, count: int, seed: int) -> None:
-        self.random, self._ask, self._members = np.random.default_rng(seed), ask, members
+    def __init__(self, members: Pool, request: FlexRequest, count: int, seed: int) -> None:
+        self.random, self._request, self._members = np.random.default_rng(seed), request, members
         totals = np.cumsum(members.power_w)
         self._of = np.searchsorted(totals, totals[-1] * (np.arange(count) + 0.5) / count)
         self._own = members.take(self._of)
         self.power_w = self._own.power_squared / self._own.power_w
         self.stands_for = totals[-1] / count / self.power_w
-        self._band_s = band_s(self._own, ask).astype(np.float32)
+        self._band_s = band_s(self._own, request).astype(np.float32)
         daily = members.hourly_duty.mean(axis=1)
         self._loss = np.minimum(_STANDING_LOSS_W * members.count / members.power_w, daily / 2)
         deficit_s = (self._band_s * self.random.random(count)).astype(np.float32)
-        state, age_s = _State(deficit_s, np.zeros(count, dtype=bool), deficit_s), np.zeros(count)
+        state, age_s = (
+            _TankState(deficit_s, np.zeros(count, dtype=bool), deficit_s),
+            np.zeros(count),
+        )
         steps = round(_WARM_UP_S / _WARM_UP_STEP_S)
-        for added_s in self._draws(ask.start - _WARM_UP_S, _WARM_UP_STEP_S, steps):
+        for added_s in self._draws(request.fixed_start - _WARM_UP_S, _WARM_UP_STEP_S, steps):
             before, state = state, self._advance(state, state.calling, added_s, _WARM_UP_STEP_S)
             age_s = (age_s + _WARM_UP_STEP_S) * (state.calling == before.calling)
         self._state = state
@@ -66,7 +69,11 @@ class TankSample:
 
     def run(self, choices: Ints, step_s: float, steps: int, *, closes: bool = False) -> Trial:
         """Apply choices, given by field, variant and tank. If it `closes`, none begins late."""
-        own, ask, reduces = self._own, self._ask, self._ask.direction is Direction.REDUCE
+        own, request, reduces = (
+            self._own,
+            self._request,
+            self._request.direction is Direction.REDUCE,
+        )
         shape = (choices.shape[1], len(self._of))
         first_s, next_s, most, from_s, until_s = np.broadcast_to(
             choices.astype(np.float32), (len(choices), *shape)
@@ -79,17 +86,19 @@ class TankSample:
         due_s = wait_s - self._age_s
         free_s, ends_s, holds, total_s = np.zeros((4, *shape), dtype=np.float32)
         held, effect = np.zeros(shape, dtype=bool), np.zeros((steps, shape[0]))
-        for step, added_s in enumerate(self._draws(ask.start, step_s, steps)):
+        for step, added_s in enumerate(self._draws(request.fixed_start, step_s, steps)):
             now_s, middle_s = step * step_s, (step + 0.5) * step_s
             room_s = floor_s - state.deficit_s if reduces else state.deficit_s
             was_held, held = held, held & ((middle_s < free_s) | (middle_s < ends_s) & (room_s > 0))
             np.copyto(due_s, now_s + wait_s, where=was_held & ~held)
             in_phase = (state.calling == reduces) & ~held
             np.copyto(due_s, now_s + step_s + wait_s, where=~in_phase)
-            if not closes or middle_s < ask.duration_s:
+            if not closes or middle_s < request.duration_s:
                 begins = in_phase & (due_s <= middle_s) & (holds < most) & (room_s > 0)
                 begins &= (from_s <= middle_s) & (middle_s < until_s)
-                if middle_s > ask.duration_s:  # After the end, a home starts on time or not at all.
+                if (
+                    middle_s > request.duration_s
+                ):  # After the end, a home starts on time or not at all.
                     begins &= middle_s - np.maximum(due_s, from_s) < max(step_s, LATE_START_S)
                 variant, tank = np.nonzero(begins)
                 room = np.broadcast_to(room_s, shape)[variant, tank]
@@ -106,22 +115,24 @@ class TankSample:
             twin = self._advance(twin, twin.calling, added_s, step_s)
             moved_s = twin.ran_s - state.ran_s if reduces else state.ran_s - twin.ran_s
             effect[step] = moved_s.mean(axis=1) / step_s
-            if now_s < ask.duration_s - 1e-6:
+            if now_s < request.duration_s - 1e-6:
                 total_s += moved_s
-        return Trial(effect, holds, total_s.astype(float) / max(ask.duration_s, step_s))
+        return Trial(effect, holds, total_s.astype(float) / max(request.duration_s, step_s))
 
-    def _advance(self, state: _State, running: Bools, added_s: Floats, step_s: float) -> _State:
+    def _advance(
+        self, state: _TankState, running: Bools, added_s: Floats, step_s: float
+    ) -> _TankState:
         deficit_s = state.deficit_s + added_s
         ran_s = np.minimum(deficit_s, np.float32(step_s)) * running
         deficit_s = deficit_s - ran_s
         calling = (state.calling | (deficit_s >= self._band_s)) & (deficit_s > 0)
-        return _State(deficit_s, calling, ran_s)
+        return _TankState(deficit_s, calling, ran_s)
 
     def _draws(self, start: float, step_s: float, steps: int) -> Iterator[Floats]:
         """The deficit that each step adds to each tank."""
         members, random, count = self._members, self.random, len(self._of)
         # The load follows the draws that cause it by about the time to cross the band.
-        lag_s = float(np.average(band_s(members, self._ask), weights=members.power_w))
+        lag_s = float(np.average(band_s(members, self._request), weights=members.power_w))
         duty = duty_at(members.hourly_duty, start + lag_s + step_s * np.arange(steps))
         use_s = step_s * np.maximum(duty - self._loss[:, None], 0.0)
         standing_s = (step_s * self._loss[self._of]).astype(np.float32)
@@ -137,7 +148,7 @@ class TankSample:
             yield added_s
 
 
-def band_s(pool: Pool, ask: Ask) -> Floats:
+def band_s(pool: Pool, request: FlexRequest) -> Floats:
     """The running time that crosses the band. Where it is not known, most of a usual run."""
-    run_s = pool.phase_s if ask.direction is Direction.REDUCE else pool.other_s
+    run_s = pool.phase_s if request.direction is Direction.REDUCE else pool.other_s
     return np.where(pool.band_s > 0, pool.band_s, 0.7 * run_s)

@@ -8,8 +8,8 @@ from thermal_flex_hub.core.model import MINUTE_S
 from thermal_flex_hub.core.plan import WHOLE, Choice, Row
 
 from ..pool import Floats, Ints, Pool
-from ..terms import Ask
-from .parts import Columns, Forecast, Grid, resample, thousandths
+from ..request import FlexRequest
+from .columns import Columns, GroupForecast, TickGrid, resample, thousandths
 from .tank_sample import TankSample, band_s
 
 # Profiles do not say how hot water is used, so a tank's forecast is less sure than a fridge's.
@@ -27,14 +27,14 @@ class Tanks:
 
     rows = 1
 
-    def __init__(self, members: Pool, grid: Grid, ask: Ask) -> None:
-        self.members, self._grid, self._ask = members, grid, ask
+    def __init__(self, members: Pool, grid: TickGrid, request: FlexRequest) -> None:
+        self.members, self._grid, self._request = members, grid, request
         self._choices = self._list_choices()
         horizon_s = grid.tick_s * grid.ticks
         step_s = grid.tick_s * ceil(grid.ticks / 100)
         steps = ceil(horizon_s / step_s - 1e-9)
         count = int(np.clip(_EFFORT / steps / len(self._choices), 1000, 6000))
-        sample = TankSample(members, ask, count, seed=1)
+        sample = TankSample(members, request, count, seed=1)
         effect, pauses, _ = sample.run(self._choices.T[:, :, None], step_s, steps)
         effect_w = resample(effect.T, step_s * np.arange(steps + 1.0), grid.edges_s)
         self._all = Columns(
@@ -50,11 +50,11 @@ class Tanks:
         good = effect_w @ watt_prices - row_prices[0] - pause_price * pauses > 1e-7
         return Columns(keys[good], effect_w[good], usage[good], pauses[good])
 
-    def row(self, keys: Ints, shares: Floats, minutes: int) -> tuple[Row, Forecast | None]:
+    def row(self, keys: Ints, shares: Floats, minutes: int) -> tuple[Row, GroupForecast | None]:
         """Turn the programme's shares into choices, and forecast those on a fresh sample."""
         choices = self._choices[keys]
         if not self._grid.limits_rebound:
-            delays_s = np.linspace(0, min(_STAGGER_S, self._ask.duration_s), _STAGGER_STEPS)
+            delays_s = np.linspace(0, min(_STAGGER_S, self._request.duration_s), _STAGGER_STEPS)
             choices = np.repeat(choices, _STAGGER_STEPS, axis=0)
             choices[:, 4] += np.tile(delays_s.astype(np.intp), len(keys))
             shares = np.repeat(shares, _STAGGER_STEPS) / _STAGGER_STEPS
@@ -65,9 +65,9 @@ class Tanks:
 
     def _list_choices(self) -> Ints:
         """The fields of `Choice` after its chance."""
-        ask, grid, members = self._ask, self._grid, self.members
-        room_s = np.average(band_s(members, ask) + members.reserve_s, weights=members.power_w)
-        end_s, pauses = ceil(ask.duration_s), ask.pauses
+        request, grid, members = self._request, self._grid, self.members
+        room_s = np.average(band_s(members, request) + members.reserve_s, weights=members.power_w)
+        end_s, pauses = ceil(request.duration_s), request.pauses
         # Running for a while first leaves room for the next draw.
         ways = [
             (0, 0.2 * room_s, pauses),
@@ -83,23 +83,23 @@ class Tanks:
             spans += [(end_s + a, end_s + a + b) for a in afters_s[:5] for b in (1800, 3600)]
         return np.array([(*way, *span) for way in ways for span in spans]).astype(np.intp)
 
-    def _forecast(self, choices: Ints, chances: Ints, minutes: int) -> Forecast:
-        ask, power_w = self._ask, self.members.power_w.sum()
-        sample = TankSample(self.members, ask, _FORECAST_TANKS, seed=2)
+    def _forecast(self, choices: Ints, chances: Ints, minutes: int) -> GroupForecast:
+        request, power_w = self._request, self.members.power_w.sum()
+        sample = TankSample(self.members, request, _FORECAST_TANKS, seed=2)
         lots = sample.random.permutation(_FORECAST_TANKS) * chances.sum() / _FORECAST_TANKS
-        drawn = choices[np.searchsorted(np.cumsum(chances), lots, side="right")]
-        step_s = ask.duration_s / ceil(ask.duration_s / (MINUTE_S * ceil(minutes / 400)))
+        chosen = choices[np.searchsorted(np.cumsum(chances), lots, side="right")]
+        step_s = request.duration_s / ceil(request.duration_s / (MINUTE_S * ceil(minutes / 400)))
         if step_s < MINUTE_S / 4:
             step_s = MINUTE_S / 4
         steps = ceil(minutes * MINUTE_S / step_s)
         effect, pauses, means = sample.run(
-            drawn.T[:, None, :], step_s, steps, closes=not self._grid.limits_rebound
+            chosen.T[:, None, :], step_s, steps, closes=not self._grid.limits_rebound
         )
         share, edges_s = chances.sum() / WHOLE, step_s * np.arange(steps + 1.0)
         squares = sample.stands_for * sample.power_w**2
         effect_w = share * power_w * effect[:, 0]
-        mean_w = float(resample(effect_w, edges_s, np.array([0.0, ask.duration_s]))[0])
-        return Forecast(
+        mean_w = float(resample(effect_w, edges_s, np.array([0.0, request.duration_s]))[0])
+        return GroupForecast(
             effect_w=resample(effect_w, edges_s, MINUTE_S * np.arange(minutes + 1.0)),
             mean_w=mean_w,
             mean_square=float(share * squares @ means[0] ** 2),

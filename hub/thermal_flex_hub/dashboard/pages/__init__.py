@@ -1,1 +1,0 @@
-"""The handlers, one module for each part of the dashboard."""

@@ -1,1 +1,0 @@
-"""Getting one signed message to every home, and their acknowledgements back."""

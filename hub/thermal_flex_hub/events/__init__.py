@@ -1,1 +1,0 @@
-"""Requests for power, from the quote to the homes' reports."""

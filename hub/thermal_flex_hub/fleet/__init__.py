@@ -1,1 +1,0 @@
-"""The homes, and what their appliances add up to."""

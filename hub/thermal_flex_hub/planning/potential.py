@@ -1,0 +1,74 @@
+"""A scheme's potential: what it could do with every available appliance, before any lot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.core.model import HOUR_S, MINUTE_S
+
+from .pool import Floats, Pool
+from .request import FlexRequest
+
+MAX_REBOUND_S = 6 * HOUR_S
+_TANK_REBOUND_S = 4 * HOUR_S
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SchemePotential:
+    """Watts are positive in the direction asked, and curves go by the minute from the start."""
+
+    scheme: Scheme
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    level_w: Floats
+    """What can be promised in each minute of the event."""
+    effect_w: Floats
+    mean_square: float = 0.0
+    """The sum over appliances of E[d²], d being one's mean effect over the event."""
+    square_mean: float = 0.0
+    """The sum over appliances of E[d]²."""
+    stirred_w: float = 0.0
+    """The watts that change hands while the event lasts; errors of the model grow with it."""
+    pauses: float = 0.0
+    held: float = 0.0
+    """How many appliances have at least one hold."""
+    busy_s: float = 0.0
+    """From the start until nearly all of those are back in their usual cycles."""
+    burdens: tuple[tuple[float, float, float], ...] = ()
+    """For each group of a plan: its run, its rest and its pauses per appliance."""
+
+    def scaled(self, factor: float) -> "SchemePotential":
+        """Return the potential of `factor` times as many appliances."""
+        totals = (
+            "level_w",
+            "effect_w",
+            "mean_square",
+            "square_mean",
+            "stirred_w",
+            "pauses",
+            "held",
+        )
+        return replace(self, **{name: factor * getattr(self, name) for name in totals})
+
+
+def nothing(scheme: Scheme, request: FlexRequest) -> SchemePotential:
+    """The potential of a scheme that no appliance can follow."""
+    return SchemePotential(
+        scheme=scheme, level_w=np.zeros(request.minutes), effect_w=np.zeros(request.minutes)
+    )
+
+
+def forecast_minutes(pool: Pool, request: FlexRequest) -> int:
+    """How far ahead to look: three of the slower appliances' cycles past the end."""
+    spans_s = np.where(pool.draws > 0, _TANK_REBOUND_S, 3 * pool.cycle_s)
+    after_s = min(quantile(spans_s, pool.power_w * pool.duty, 0.9), MAX_REBOUND_S)
+    return request.minutes + max(2, round(after_s / MINUTE_S))
+
+
+def quantile(values: Floats, weights: Floats, share: float) -> float:
+    """The value below which a share of the weight lies."""
+    order = np.argsort(values, axis=None)
+    totals = np.cumsum(weights.ravel()[order])
+    return float(values.ravel()[order][np.searchsorted(totals, share * totals[-1])])

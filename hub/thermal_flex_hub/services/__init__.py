@@ -1,0 +1,1 @@
+"""The service layer: all that a running hub does, whichever way in it is asked."""

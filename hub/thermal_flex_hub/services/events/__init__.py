@@ -1,0 +1,1 @@
+"""Events: requests for flexibility, from the quote to the homes' reports."""

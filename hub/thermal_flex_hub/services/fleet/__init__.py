@@ -1,0 +1,1 @@
+"""The fleet: the homes, and what their appliances add up to."""

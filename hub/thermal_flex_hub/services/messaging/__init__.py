@@ -1,0 +1,1 @@
+"""Messaging: getting one signed message to every home, and their acknowledgements back."""

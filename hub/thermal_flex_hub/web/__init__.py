@@ -1,0 +1,1 @@
+"""The web layer: the HTTP server, with the REST API and the dashboard."""

@@ -1,0 +1,1 @@
+"""The page handlers, one module for each part of the dashboard."""

@@ -45,6 +45,20 @@ def test_durations(text, seconds):
     assert read_duration(text, T0) == seconds
 
 
+@pytest.mark.parametrize("text", ["P9999Y", "P999999999D", "PT999999999999S", f"P{'9' * 40}M"])
+def test_a_duration_past_any_calendar_has_no_end(text):
+    assert read_duration(text, T0) == FOREVER
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["P", "PT", "PT5", "PT1S\n", "P0001-01-01T00:00:00", "P0.5M", "--PT1S", "-PT1S", 60, None],
+)
+def test_what_is_not_a_duration_is_refused(text):
+    with pytest.raises(ValueError, match=r"is not a duration|is negative"):
+        read_duration(text, T0)
+
+
 @pytest.mark.parametrize(
     ("event", "expected"),
     [

@@ -1,18 +1,16 @@
 """RFC 3339 times and ISO 8601 durations, as OpenADR uses them."""
 
 import re
-from calendar import monthrange
 from datetime import UTC, datetime
 
-from thermal_flex_hub.core.model import DAY_S, HOUR_S
+import isodate
 
 FOREVER = float(2**33)
 """The end of what has none. Unlike infinity, it can be stored as JSON."""
 
-_DURATION = re.compile(
-    r"([-+]?)P(?=\d|T\d)(?:(\d{1,9})Y)?(?:(\d{1,9})M)?(?:(\d{1,9})([DW]))?"
-    r"(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,12}(?:\.\d+)?)S)?)?"
-)
+# isodate also takes a bare "PT" for 0, and in OpenADR a duration of 0 can cancel an event.
+_HAS_AN_AMOUNT = re.compile(r"P\S{0,80}\d[YMWDHS]T?")
+_MOST_MONTHS = 12 * 1000
 
 
 def means_now(text: object) -> bool:
@@ -35,19 +33,27 @@ def read_time(text: object) -> float:
 
 def read_duration(text: object, start: float = 0.0, *, signed: bool = False) -> float:
     """Read an ISO 8601 duration, up to `FOREVER`. Months and years are counted from `start`."""
-    if not isinstance(text, str) or not (found := _DURATION.fullmatch(text)):
-        raise ValueError(f"{text!r:.60} is not a duration")
-    sign, years, months, days, unit, hours, minutes, seconds = found.groups("0")
-    total_s = int(days) * DAY_S * (7 if unit == "W" else 1)
-    total_s += int(hours) * HOUR_S + int(minutes) * 60 + float(seconds)
-    if whole_months := min(12 * int(years) + int(months), 12 * 1000):
-        first = datetime.fromtimestamp(start, UTC)
-        year, month = divmod(12 * first.year + first.month - 1 + whole_months, 12)
-        day = min(first.day, monthrange(year, month + 1)[1])
-        total_s += (first.replace(year, month + 1, day) - first).total_seconds()
-    if sign == "-" and total_s and not signed:
+    sign = -1 if str(text).startswith("-") else 1
+    try:
+        length_s = _length_s(re.sub(r"^[-+]", "", str(text)), start)
+    except ValueError:
+        raise ValueError(f"{text!r:.60} is not a duration") from None
+    if sign < 0 and length_s and not signed:
         raise ValueError(f"the duration {text} is negative")
-    return min(total_s, FOREVER) * (-1 if sign == "-" else 1)
+    return sign * min(length_s, FOREVER)
+
+
+def _length_s(text: str, start: float) -> float:
+    if not _HAS_AN_AMOUNT.fullmatch(text):
+        raise ValueError(text)
+    first = datetime.fromtimestamp(start, UTC)
+    try:
+        length = isodate.parse_duration(text, as_timedelta_if_possible=False)
+        if 12 * length.years + length.months > _MOST_MONTHS:
+            return FOREVER
+        return float(length.totimedelta(first).total_seconds())
+    except ArithmeticError:
+        return FOREVER
 
 
 def later(start: float, by_s: float) -> float:

@@ -5,9 +5,11 @@ from typing import Any
 
 import click
 
-from .arguments import duration
+from thermal_flex_hub.formatting import duration, power
+
+from .arguments import parse_duration
 from .remote import Remote, calls_hub, paged
-from .show import facts, power, say, span, table, when
+from .show import facts, say, table, when
 
 Answer = dict[str, Any]
 
@@ -20,7 +22,14 @@ def invites() -> None:
 @invites.command("create")
 @click.option("--label", default="", help="What to call the homes that use it.")
 @click.option("--uses", default=1, show_default=True, help="How many homes may use it.")
-@click.option("--valid", type=duration, default="7d", show_default=True, help="For how long.")
+@click.option(
+    "--valid",
+    type=parse_duration,
+    metavar="DURATION",
+    default="7d",
+    show_default=True,
+    help="For how long.",
+)
 @calls_hub
 def create_invite(hub: Remote, label: str, uses: int, valid: float) -> Answer:
     """Make an invite. Its code is shown this once."""
@@ -138,7 +147,13 @@ def show_home(hub: Remote, home_id: str) -> Answer:
         }
     )
     rows = (
-        (p["id"], p["kind"], span(p["on_s"]), span(p["off_s"]), power(p["power_w"]))
+        (
+            p["id"],
+            p["kind"],
+            duration(p["on_s"], rough=True),
+            duration(p["off_s"], rough=True),
+            power(p["power_w"]),
+        )
         for p in home["profiles"]
     )
     table(("Appliance", "Kind", "Run", "Rest", "Power"), rows, "No appliances on offer.")

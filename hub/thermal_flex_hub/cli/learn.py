@@ -15,6 +15,8 @@ from thermal_flex_hub.history import StudyOptions, study_history
 from thermal_flex_hub.history.report import print_report
 from thermal_flex_hub.history.roles import EntityRole
 
+from .arguments import parse_power
+
 _TEMPERATURE_UNITS = {"C": CELSIUS, "F": FAHRENHEIT, "K": KELVIN}
 _MOST_WATTS = 100_000
 _ROLE_HELP = {
@@ -48,7 +50,11 @@ def _check_watts(_ctx: click.Context, _param: click.Parameter, watts: float | No
     help="Draw what was found into a .png, .svg or .pdf file.",
 )
 @click.option(
-    "--watts", type=float, callback=_check_watts, help="Its power while running, if not measured."
+    "--watts",
+    type=parse_power,
+    metavar="POWER",
+    callback=_check_watts,
+    help="Its power while running, if not measured.",
 )
 @click.option("--kind", type=click.Choice([kind.value for kind in Kind]), help="What a run does.")
 @click.option(

@@ -4,8 +4,10 @@ from typing import Any
 
 import click
 
+from thermal_flex_hub.formatting import power
+
 from .remote import Remote, calls_hub, paged
-from .show import facts, power, say, table, when
+from .show import facts, say, table, when
 
 Answer = dict[str, Any]
 

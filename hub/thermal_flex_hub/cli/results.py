@@ -5,9 +5,10 @@ from typing import Any
 import click
 
 from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.formatting import duration, energy, power
 
 from .remote import Remote, calls_hub, paged
-from .show import facts, power, say, span, table, when
+from .show import facts, say, table, when
 
 Answer = dict[str, Any]
 
@@ -20,12 +21,8 @@ _BASELINES = {
 }
 
 
-def _energy(watt_hours: float) -> str:
-    return f"{watt_hours / 1e3:.2f} kWh" if abs(watt_hours) >= 1e3 else f"{watt_hours:.1f} Wh"
-
-
 def _amount(figure: Answer) -> str:
-    text = f"{power(figure['watts'])}, {_energy(figure['energy_wh'])}"
+    text = f"{power(figure['watts'])}, {energy(figure['energy_wh'])}"
     if "low_w" not in figure:
         return text
     return f"{text} (95%: {power(figure['low_w'])} to {power(figure['high_w'])})"
@@ -37,7 +34,7 @@ def _show_summary(result: Answer) -> None:
     lines: dict[str, object] = {
         "Result": status if status == "final" else f"{status}, final by {when(result['final_by'])}",
         "Event": f"{result['direction']} from {when(result['start'])} "
-        f"for {span(result['duration_s'])}{cancelled}",
+        f"for {duration(result['duration_s'])}{cancelled}",
         "Promised": _amount(result["promised"]),
     }
     if status == "pending":
@@ -51,10 +48,10 @@ def _show_summary(result: Answer) -> None:
         lines
         | {
             "Proven": _amount(delivered),
-            "  metered": _energy(delivered["metered_wh"]),
-            "  estimated": _energy(delivered["estimated_wh"]),
+            "  metered": energy(delivered["metered_wh"]),
+            "  estimated": energy(delivered["estimated_wh"]),
             "Shortfall": _amount(result["shortfall"]),
-            "Rebound": f"{power(rebound['peak_w'])} at its peak, {_energy(rebound['energy_wh'])}",
+            "Rebound": f"{power(rebound['peak_w'])} at its peak, {energy(rebound['energy_wh'])}",
             "Baseline": f"{power(baseline['watts'])}, {_BASELINES[baseline['method']]}",
             "Coverage": f"{coverage['share']:.1%} of the drafted load; "
             f"{coverage['homes_reported']} of {coverage['homes']} homes reported",
@@ -79,12 +76,12 @@ def _show_shares(answer: Answer) -> None:
     rows = (
         (
             *(home["home_id"], home["label"], home["status"], home["held"]),
-            *(_energy(home["energy_wh"]), f"{home['share']:.2%}", " ".join(home["flags"])),
+            *(energy(home["energy_wh"]), f"{home['share']:.2%}", " ".join(home["flags"])),
         )
         for home in answer["homes"]
     )
     table(("Home", "Label", "Status", "Held", "Energy", "Share", "Flags"), rows, "No shares.")
-    total = f"{answer['count']} homes delivered {_energy(answer['energy_wh'])}"
+    total = f"{answer['count']} homes delivered {energy(answer['energy_wh'])}"
     say(f"{total}. The result is {answer['status']}.")
 
 

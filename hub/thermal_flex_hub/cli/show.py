@@ -41,15 +41,3 @@ def when(seconds: float | None) -> str:
     if seconds is None:
         return ""
     return datetime.fromtimestamp(seconds, UTC).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
-
-
-def power(watts: float) -> str:
-    """Spell a power."""
-    if abs(watts) >= 1e6:
-        return f"{watts / 1e6:.2f} MW"
-    return f"{watts / 1e3:.1f} kW" if abs(watts) >= 1e4 else f"{watts:.0f} W"
-
-
-def span(seconds: float) -> str:
-    """Spell a duration."""
-    return f"{seconds:.3g} s" if seconds < 60 else f"{round(seconds / 60, 1):g} min"

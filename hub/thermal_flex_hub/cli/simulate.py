@@ -13,6 +13,7 @@ from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.model import Direction
 from thermal_flex_hub.errors import ThermalFlexError
 from thermal_flex_hub.files import ReadOptions, read_options
+from thermal_flex_hub.formatting import duration, power
 from thermal_flex_hub.planning import FlexRequest, Selection
 from thermal_flex_hub.simulator import (
     MIDNIGHT,
@@ -23,8 +24,8 @@ from thermal_flex_hub.simulator import (
     read_fleet,
 )
 
-from .arguments import duration
-from .show import facts, power, say, span
+from .arguments import parse_duration, parse_power
+from .show import facts, say
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -44,7 +45,14 @@ def _check_plot(_ctx: click.Context, _param: click.Parameter, path: Path | None)
     required=True,
     help="A CSV file with the columns count, on_minutes, off_minutes and power_w.",
 )
-@click.option("--duration", "duration_s", type=duration, required=True, help="As in 15m.")
+@click.option(
+    "--duration",
+    "duration_s",
+    type=parse_duration,
+    metavar="DURATION",
+    required=True,
+    help="As in 15m.",
+)
 @click.option(
     "--scheme",
     type=click.Choice(["auto", *(scheme.value for scheme in Scheme)]),
@@ -57,7 +65,12 @@ def _check_plot(_ctx: click.Context, _param: click.Parameter, path: Path | None)
     default="reduce",
     show_default=True,
 )
-@click.option("--watts", type=float, help="How much to ask for.  [default: the maximum]")
+@click.option(
+    "--watts",
+    type=parse_power,
+    metavar="POWER",
+    help="How much to ask for, as in 5000 or 5kW.  [default: the maximum]",
+)
 @click.option("--pauses", default=2, show_default=True, help="The most per appliance, in a plan.")
 @click.option("--rebound-cap", type=float, help="A share of the baseline, as in 0.25.")
 @click.option(
@@ -154,7 +167,7 @@ def _describe(result: Simulation) -> None:
 
     say(
         f"{figures['appliances']:,} simulated appliances, asked to {figures['direction']} "
-        f"for {span(figures['duration_s'])} by {figures['scheme']}. Shares are of the baseline."
+        f"for {duration(figures['duration_s'])} by {figures['scheme']}. Shares are of the baseline."
     )
     facts(
         {
@@ -165,7 +178,7 @@ def _describe(result: Simulation) -> None:
             f"{power(figures['delivered_min_w'])} to {power(figures['delivered_max_w'])}",
             "Rebound peak": f"{share('rebound_peak_w')}, "
             f"forecast {power(figures['forecast_rebound_peak_w'])}",
-            "Recovery": f"{span(figures['recovery_s'])}, forecast",
+            "Recovery": f"{duration(figures['recovery_s'], rough=True)}, forecast",
             "Paused": f"{figures['paused']:,} appliances, {figures['pauses']:,} times",
             "Past their limit": f"{figures['past_limit']:,}",
             "Protection breaches": f"{figures['protection_breaches']:,}",

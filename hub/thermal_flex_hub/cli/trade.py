@@ -6,14 +6,21 @@ from typing import Any
 
 import click
 
-from .arguments import duration, moment
+from thermal_flex_hub.formatting import duration, power
+
+from .arguments import parse_duration, parse_power, parse_time
 from .remote import NoAnswerError, RefusedError, Remote, calls_hub, paged
-from .show import facts, power, say, span, table, when
+from .show import facts, say, table, when
 
 Answer = dict[str, Any]
 
 _SCHEMES = ("indivred", "coordred", "planned")
-_start = click.option("--start", type=moment, help="ISO 8601.  [default: as soon as possible]")
+_start = click.option(
+    "--start",
+    type=parse_time,
+    metavar="TIME",
+    help="18:00, or ISO 8601.  [default: as soon as possible]",
+)
 _direction = click.option(
     "--direction", type=click.Choice(["reduce", "increase"]), default="reduce", show_default=True
 )
@@ -22,8 +29,20 @@ _pauses = click.option("--pauses", type=int, help="The most per appliance.  [def
 
 def _request_options(command: Callable[..., Any]) -> Callable[..., Any]:
     options = (
-        click.option("--watts", type=float, help="[default: the most that can be promised]"),
-        click.option("--duration", "duration_s", type=duration, required=True, help="As in 15m."),
+        click.option(
+            "--watts",
+            type=parse_power,
+            metavar="POWER",
+            help="As in 5000 or 5kW.  [default: the most that can be promised]",
+        ),
+        click.option(
+            "--duration",
+            "duration_s",
+            type=parse_duration,
+            metavar="DURATION",
+            required=True,
+            help="As in 15m.",
+        ),
         _start,
         _direction,
         click.option(
@@ -46,14 +65,14 @@ def _figures(quoted: Answer) -> dict[str, object]:
     return {
         quoted[
             "direction"
-        ].capitalize(): f"{power(quoted['watts'])} for {span(quoted['duration_s'])}",
+        ].capitalize(): f"{power(quoted['watts'])} for {duration(quoted['duration_s'])}",
         "Start": when(quoted["start"]),
         "Scheme": quoted["scheme"],
         "Firm": power(quoted["firm_w"]),
         "Expected": power(quoted["expected_w"]),
         "Baseline": power(quoted["baseline_w"]),
         "Rebound peak": power(quoted["rebound_peak_w"]),
-        "Recovery": span(quoted["recovery_s"]),
+        "Recovery": duration(quoted["recovery_s"], rough=True),
     }
 
 
@@ -73,7 +92,13 @@ def fleet(hub: Remote) -> Answer:
     homes = ", ".join(f"{count} {state}" for state, count in answer["homes"].items())
     facts({"Homes": homes, "Appliances": answer["appliances"], "Load": power(answer["baseline_w"])})
     rows = (
-        (c["appliances"], c["pattern"], span(c["on_s"]), span(c["off_s"]), power(c["baseline_w"]))
+        (
+            c["appliances"],
+            c["pattern"],
+            duration(c["on_s"], rough=True),
+            duration(c["off_s"], rough=True),
+            power(c["baseline_w"]),
+        )
         for c in answer["classes"]
     )
     table(("Appliances", "Pattern", "Run", "Rest", "Load"), rows, "No appliance is on offer.")
@@ -81,7 +106,14 @@ def fleet(hub: Remote) -> Answer:
 
 
 @click.command()
-@click.option("--duration", "durations", type=duration, multiple=True, help="Repeat it for more.")
+@click.option(
+    "--duration",
+    "durations",
+    type=parse_duration,
+    metavar="DURATION",
+    multiple=True,
+    help="Repeat it for more.",
+)
 @click.option("--scheme", "schemes", type=click.Choice(_SCHEMES), multiple=True, help="Likewise.")
 @_start
 @_direction
@@ -95,7 +127,7 @@ def capacity(
     query |= {"durations_s": ",".join(map(str, durations)) or None, "schemes": ",".join(schemes)}
     answer = hub.call("GET", "capacity", query=query)
     rows = (
-        (span(p["duration_s"]), *(power(p["firm_w"][s]) for s in schemes), power(p["bound_w"]))
+        (duration(p["duration_s"]), *(power(p["firm_w"][s]) for s in schemes), power(p["bound_w"]))
         for p in answer["points"]
     )
     table(("Duration", *schemes, "Bound"), rows, "")
@@ -154,7 +186,7 @@ def requests(hub: Remote, request_id: str | None, **page: int) -> Answer:
     answer = hub.call("GET", "requests", query=page)
     rows = (
         (
-            *(event["id"], event["state"], when(event["start"]), span(event["duration_s"])),
+            *(event["id"], event["state"], when(event["start"]), duration(event["duration_s"])),
             *(event["direction"], power(event["watts"]), event["scheme"]),
         )
         for event in answer["requests"]

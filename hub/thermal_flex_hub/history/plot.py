@@ -18,8 +18,9 @@ from thermal_flex_hub.core.learning.phases import Span, lengths
 from thermal_flex_hub.core.learning.units import CELSIUS
 from thermal_flex_hub.core.model import DAY_S
 from thermal_flex_hub.errors import ThermalFlexError
+from thermal_flex_hub.formatting import duration
 
-from .report import duration, headline
+from .report import headline
 from .signals import Series
 from .study import Study
 
@@ -175,7 +176,7 @@ def _spread(axes: Axes, study: Study) -> None:
                 range=(0, longest_min),
                 color=colour,
                 alpha=0.8,
-                label=f"{name}: {duration(usual_s)}",
+                label=f"{name}: {duration(usual_s, rough=True)}",
             )
             axes.legend()
     axes.set(title=f"Lengths in {study.verdict.cycles} cycles", xlabel="minutes")

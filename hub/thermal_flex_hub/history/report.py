@@ -9,20 +9,11 @@ from rich.text import Text
 
 from thermal_flex_hub.core.learning import Status
 from thermal_flex_hub.core.model import ApplianceModel, Direction, Flex, Kind, Pattern, Protections
+from thermal_flex_hub.formatting import duration, power
 
 from .study import Study
 
 _STYLES = {Status.READY: "green", Status.LEARNING: "yellow", Status.UNSUITABLE: "red"}
-
-
-def duration(seconds: float) -> str:
-    """Spell a length of time as a person would."""
-    minutes = round(seconds / 60)
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    if minutes < 20:
-        return f"{round(seconds / 60, 1):g} min"
-    return f"{minutes} min" if minutes < 100 else f"{minutes // 60} h {minutes % 60:02} min"
 
 
 def headline(study: Study) -> str:
@@ -63,11 +54,12 @@ def _figures(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
             spread = found[f"{side}_spread"]
             yield (
                 label,
-                duration(seconds) + ("" if spread is None else f", varying by {spread:.0%}"),
+                duration(seconds, rough=True)
+                + ("" if spread is None else f", varying by {spread:.0%}"),
             )
     for label, key in (("Power running", "power_w"), ("Power resting", "standby_w")):
         if found[key] is not None:
-            yield label, f"{found[key]:,.0f} W"
+            yield label, power(found[key])
     if found["t_min"] is not None:
         yield "Band", f"{found['t_min']:.1f} to {found['t_max']:.1f} {unit}"
     verbs = ("Heats", "Cools") if found["kind"] is Kind.HEATING else ("Cools", "Warms")
@@ -90,6 +82,6 @@ def _offer(model: ApplianceModel) -> str | None:
     if flex.earliest_s >= flex.phase_s:
         return "nothing under the default compressor protection: its cycle is too short"
     return (
-        f"{model.flexible_w * flex.duty:,.0f} W on average, in pauses of up to "
-        f"{duration(flex.hold_s(flex.phase_s))}"
+        f"{power(model.flexible_w * flex.duty)} on average, in pauses of up to "
+        f"{duration(flex.hold_s(flex.phase_s), rough=True)}"
     )

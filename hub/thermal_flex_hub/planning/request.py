@@ -8,6 +8,7 @@ from typing import Any, Self
 from thermal_flex_hub.core.controller.controller import MAX_HOLDS_PER_EVENT
 from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
 from thermal_flex_hub.core.model import MINUTE_S, Direction
+from thermal_flex_hub.formatting import duration
 
 from .errors import InvalidRequestError, PlanningError
 
@@ -42,7 +43,7 @@ class FlexRequest:
             raise InvalidRequestError("The start must be a time.")
         if not 1 <= self.duration_s <= MAX_DURATION_S:
             raise InvalidRequestError(
-                f"The duration must be from 1 s to {MAX_DURATION_S / 3600:g} h."
+                f"The duration must be from 1 s to {duration(MAX_DURATION_S)}."
             )
         if self.watts is not None and not 0 < self.watts < inf:
             raise InvalidRequestError("The watts must be a number above 0.")

@@ -7,6 +7,7 @@ from math import ceil
 from aiohttp import web
 
 from thermal_flex_hub.errors import RateLimitedError
+from thermal_flex_hub.formatting import duration
 from thermal_flex_hub.settings import HubSettings, networks
 
 MAX_CALLERS = 200_000
@@ -27,7 +28,7 @@ class RateLimiter:
         wait_s = self._rested_at.get(caller, 0.0) - self._slack_s - time.monotonic()
         if wait_s > 0:
             raise RateLimitedError(
-                f"too many calls: wait {ceil(wait_s)} s", retry_after_s=ceil(wait_s)
+                f"too many calls: wait {duration(ceil(wait_s))}", retry_after_s=ceil(wait_s)
             )
 
     def spend(self, caller: str) -> None:

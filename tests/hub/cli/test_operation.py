@@ -5,6 +5,7 @@ import json
 import os
 import re
 import sys
+import time
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
@@ -52,6 +53,10 @@ async def serve(log, *arguments):
         await process.wait()
 
 
+def _clock_in(hours):
+    return time.strftime("%H:%M", time.localtime(time.time() + 3600 * hours))
+
+
 async def test_an_operators_first_day(tmp_path, monkeypatch, webhooks):
     log = tmp_path / "log"
     monkeypatch.setenv("THERMAL_FLEX_ALLOW_WEBHOOKS", "127.0.0.1,10.9.0.0/16")
@@ -74,10 +79,13 @@ async def test_an_operators_first_day(tmp_path, monkeypatch, webhooks):
         assert home.id in await run("homes", "list")
         assert "20 min" in await run("homes", "show", home.id)
         assert re.search(r"Appliances +100", await run("fleet"))
-        assert re.search(r"5 min +\d+ W", await run("capacity", "--scheme", "coordred"))
+        assert re.search(r"5 min +\d\.\d\d kW", await run("capacity", "--scheme", "coordred"))
 
         terms = ("--duration", "5m", "--scheme", "coordred", "--watts")
         assert "200 W for 5 min" in await run("quote", *terms, "200")
+        evening = await run("quote", *terms, "0.2kW", "--start", in_3_h := _clock_in(3), "--json")
+        assert evening["watts"] == 200
+        assert time.strftime("%H:%M", time.localtime(evening["start"])) == in_3_h
         assert "On offer instead" in await run("request", *terms, "1e6", code=1)
         assert (await run("request", *terms, "1e6", "--json", code=1))["error"] == "cannot_deliver"
         event = await run(

@@ -13,6 +13,7 @@ from thermal_flex_hub.core.messages import MAX_MESSAGE_BYTES, Scheme
 from thermal_flex_hub.core.messages.inbox import MAX_EVENTS
 from thermal_flex_hub.core.model import DAY_S, Direction
 from thermal_flex_hub.errors import ConflictError, InvalidError, NotFoundError, UnavailableError
+from thermal_flex_hub.formatting import duration
 from thermal_flex_hub.planning import Capacity, Commitment, Conditions, FlexRequest, Quote
 from thermal_flex_hub.store import Database
 from thermal_flex_hub.store.schema import deliveries, events
@@ -68,7 +69,8 @@ class Dispatch:
 
     def _too_soon(self) -> ConflictError:
         return ConflictError(
-            f"the start must be at least {self._lead_s:g} s away, to leave time to tell the homes",
+            f"the start must be at least {duration(self._lead_s)} away, "
+            "to leave time to tell the homes",
             code="too_soon",
             earliest_start=self.earliest_start(),
         )

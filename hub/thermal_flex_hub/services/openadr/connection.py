@@ -10,6 +10,7 @@ from typing import Any
 import aiohttp
 
 from thermal_flex_hub.errors import ThermalFlexError, UnavailableError
+from thermal_flex_hub.formatting import duration
 
 from .event_store import VtnEventStore
 from .vtn_event import plain
@@ -49,7 +50,7 @@ async def fetch(
             return response.status, bytes(body)
     # aiohttp's own errors can carry the call's headers, so they are not chained.
     except TimeoutError:
-        raise VtnError(f"the VTN did not answer within {TIMEOUT_S:g} s") from None
+        raise VtnError(f"the VTN did not answer within {duration(TIMEOUT_S)}") from None
     except aiohttp.ClientConnectorCertificateError as err:
         raise VtnError(f"the VTN's certificate is refused: {err.certificate_error}") from None
     except aiohttp.ClientConnectorError as err:

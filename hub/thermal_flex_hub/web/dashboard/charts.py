@@ -5,6 +5,7 @@ from math import ceil
 from typing import Any
 
 from thermal_flex_hub.core.messages import Scheme
+from thermal_flex_hub.formatting import unit_for
 from thermal_flex_hub.planning import Capacity
 
 from . import formats
@@ -23,7 +24,7 @@ def _steps(name: str, role: str, watts: Sequence[Any], **look: object) -> Chart:
 
 def _chart(title: str, series: Sequence[Chart], **axes: object) -> Chart:
     largest_w = max((abs(y or 0) for line in series for y in line["y"]), default=0)
-    size, unit = formats.unit_for(largest_w)
+    size, unit = unit_for(largest_w)
     scaled = [
         line | {"y": [None if y is None else round(y / size, 4) for y in line["y"]]}
         for line in series

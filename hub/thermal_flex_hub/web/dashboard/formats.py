@@ -1,10 +1,13 @@
 """Template filters: figures and codes as an operator reads them."""
 
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
 from markupsafe import Markup
+
+from thermal_flex_hub import formatting
 
 NONE = "–"
 _SPACE = "\N{NO-BREAK SPACE}"
@@ -23,37 +26,24 @@ _NAMES = {
 }
 
 
-def unit_for(watts: float) -> tuple[float, str]:
-    """Return the size and name of the unit that suits a power."""
-    if abs(watts) >= 999_500:
-        return 1e6, "MW"
-    return (1e3, "kW") if abs(watts) >= 999.5 else (1.0, "W")
+def _typeset(text: str) -> str:
+    """Keep each number on one line with its unit, and give it a true minus sign."""
+    return re.sub(r"(?<=\d) ", _SPACE, text).replace("-", "−")
 
 
 def power(watts: float | None, like: float | None = None) -> str:
-    """Spell a power to three figures, or in the unit and to the decimals of another."""
-    if watts is None:
-        return NONE
-    model = watts if like is None else like
-    size, unit = unit_for(model)
-    scaled = abs(model) / size
-    decimals = 0 if size == 1 or scaled >= 99.95 else 1 if scaled >= 9.995 else 2
-    return f"{watts / size:z,.{decimals}f}{_SPACE}{unit}".replace("-", "−")
+    """Typeset a power."""
+    return NONE if watts is None else _typeset(formatting.power(watts, like))
 
 
 def energy(watt_hours: float | None, like: float | None = None) -> str:
-    """Spell an energy."""
-    return NONE if watt_hours is None else f"{power(watt_hours, like)}h"
+    """Typeset an energy."""
+    return NONE if watt_hours is None else _typeset(formatting.energy(watt_hours, like))
 
 
-def span(seconds: float, rough: bool = False) -> str:
-    """Spell a duration: to the second, or to the minute if it is `rough` and has one."""
-    minutes, rest = divmod(round(seconds), 60)
-    if rough and minutes:
-        minutes, rest = round(seconds / 60), 0
-    hours, minutes = divmod(minutes, 60) if minutes >= 120 else (0, minutes)
-    parts = [(hours, "h"), (minutes, "min"), (rest, "s")]
-    return " ".join(f"{count}{_SPACE}{unit}" for count, unit in parts if count) or f"0{_SPACE}s"
+def duration(seconds: float, rough: bool = False) -> str:
+    """Typeset a duration."""
+    return _typeset(formatting.duration(seconds, rough))
 
 
 def percent(share: float | None) -> str:
@@ -96,5 +86,6 @@ def name(code: str) -> str:
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
-    spell.__name__: spell for spell in (power, energy, span, percent, counted, when, sentence, name)
+    spell.__name__: spell
+    for spell in (power, energy, duration, percent, counted, when, sentence, name)
 }

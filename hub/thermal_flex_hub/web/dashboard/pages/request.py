@@ -96,11 +96,11 @@ async def _alternatives(
     if (watts := _HEADROOM * quote.max_firm_w) >= 1:
         step = 10 ** max(0, floor(log10(watts)) - 2)
         watts = step * floor(watts / step)
-        text = f"Less power: {formats.power(watts)} for {formats.span(wanted.duration_s)}"
+        text = f"Less power: {formats.power(watts)} for {formats.duration(wanted.duration_s)}"
         found.append(Alternative(text, {"kw": f"{watts / 1000:.10g}"}))
     if shorter := await _shorter(hub, wanted):
         asked = "what there is" if wanted.watts is None else formats.power(wanted.watts)
-        text = f"Less time: {asked} for {formats.span(60 * shorter)}"
+        text = f"Less time: {asked} for {formats.duration(60 * shorter)}"
         found.append(Alternative(text, {"minutes": str(shorter)}))
     if (later := quote.earliest_start) is not None:
         found.append(Alternative("Later: in full from", {"start": form.spell_start(later)}, later))

@@ -40,8 +40,9 @@ def name(tmp_path, monkeypatch):
     files = {
         "__init__": "from thermal_flex_hub.core.aliases import install\n"
         f"install(__name__, {TABLE!r})\nVERSION = 2",
-        "new/__init__": "from .store import Crate\n__all__ = ['Crate']",
+        "new/__init__": "from .store import Crate\nfrom .pack import pack\n__all__ = ['Crate']",
         "new/store": STORE,
+        "new/pack": "def pack(): return 'packed'",
         "new/unlisted": "LIMIT = 1",
         "tools": "def double(x): return 2 * x",
     }
@@ -79,6 +80,14 @@ def test_an_old_path_gives_todays_module(name, statement, old, new):
     found = run(statement.format(path=path, parent=parent, child=child))["it"]
     assert found is import_module(f"{name}.{new}")
     assert found.__name__ == found.__spec__.name == f"{name}.{new}"
+
+
+def test_an_old_path_does_not_displace_a_function_named_like_its_module(name):
+    package = import_module(f"{name}.new")
+    assert import_module(f"{name}.old.pack").pack is package.pack
+    with patch.object(package, "pack", "patched"):
+        assert package.pack == "patched"
+    assert package.pack() == "packed"
 
 
 def test_nothing_is_imported_until_it_is_asked_for(name):

@@ -29,6 +29,9 @@ _SUBMODULES: defaultdict[str, dict[str, str]] = defaultdict(dict)
 _NAMES: defaultdict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
 _ATTRIBUTES: defaultdict[str, dict[tuple[str, str], str]] = defaultdict(dict)
 
+_KEEP: set[tuple[str, str]] = set()
+"""A package, and a name in it that the import under way must not bind to a submodule."""
+
 
 def install(package: str, table: Mapping[str, str], *, moved_to: str | None = None) -> None:
     """Serve a package's old names. Today's paths are in `moved_to`, if that is another package."""
@@ -77,7 +80,9 @@ class _ModuleWithOldNames(ModuleType):
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: object) -> None:
-        if today := _NAMES.get(self.__name__, {}).get(name):
+        if (self.__name__, name) in _KEEP:
+            _KEEP.remove((self.__name__, name))
+        elif today := _NAMES.get(self.__name__, {}).get(name):
             setattr(import_module(today[0]), today[1], value)
         else:
             super().__setattr__(name, value)
@@ -124,6 +129,12 @@ class _OldPathLoader:
 
     def exec_module(self, module: ModuleType) -> None:
         sys.modules[module.__name__] = import_module(_today(module.__name__))
+        # The import ends by binding the module in its package, where `from .guard import guard`
+        # may since have put a function of the same name.
+        path, _, child = module.__name__.rpartition(".")
+        if child in vars(package := sys.modules[path]):
+            package.__class__ = _ModuleWithOldNames
+            _KEEP.add((package.__name__, child))
 
 
 class _OldNamesLoader:

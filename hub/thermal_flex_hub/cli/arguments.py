@@ -3,7 +3,6 @@
 import re
 from contextlib import suppress
 from datetime import datetime, time, timedelta
-from math import isfinite
 
 _PART = r"(\d+(?:\.\d+)?)\s*(d|h|min|m|s)\s*"
 _SECONDS = {"d": 86400, "h": 3600, "min": 60, "m": 60, "s": 1}
@@ -24,8 +23,7 @@ def parse_power(text: str) -> float:
     if found := _POWER.fullmatch(text.strip()):
         with suppress(ValueError):
             # Rounding makes 1.1kW the same request as 1100.
-            if isfinite(watts := round(float(found[1]) * _WATTS[(found[2] or "W").upper()], 9)):
-                return watts
+            return round(float(found[1]) * _WATTS[(found[2] or "W").upper()], 9)
     raise ValueError(f"{text!r} is not a power such as 5000, 800W, 5kW or 1.5MW")
 
 

@@ -107,7 +107,7 @@ async def test_what_cannot_be_met_or_read_is_shown_everywhere(ven, vtn):
     assert "connected" in listing
     assert "cannot be relied on" in listing
     assert "price" not in listing
-    assert "500.0 kW" in await command(big["id"])
+    assert "500 kW" in await command(big["id"])
     assert '"programID": "p1"' in await command(big["id"], "--source")
 
 

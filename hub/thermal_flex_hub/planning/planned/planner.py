@@ -50,8 +50,8 @@ _LEEWAY = 0.08
 class Planner:
     """Plans for one request. Nothing is worked out until it is asked for."""
 
-    def __init__(self, context: QuoteContext) -> None:
-        self._context = context
+    def __init__(self, setting: QuoteContext) -> None:
+        self._context = setting
         self._coarseness = 1.0
 
     def largest(self) -> SchemePotential:

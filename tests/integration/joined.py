@@ -1,6 +1,6 @@
 """Steps that tests against a real hub share."""
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
 
 
 async def submit(hass, url, invite_code):

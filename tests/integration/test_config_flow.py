@@ -6,7 +6,7 @@ from homeassistant.config_entries import ConfigEntryState
 from homeassistant.data_entry_flow import FlowResultType
 from homeassistant.helpers.translation import async_get_translations
 
-from tests.hub.helpers import eventually
+from support.hub import eventually
 from tests.integration.joined import connection, join, submit
 
 

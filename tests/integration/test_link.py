@@ -13,7 +13,7 @@ from yarl import URL
 from custom_components.thermal_flex import async_remove_entry
 from custom_components.thermal_flex.clock import get_clock
 from custom_components.thermal_flex.link import HubClient, HubError, HubRefusedError
-from tests.hub.helpers import eventually
+from support.hub import eventually
 from tests.integration.joined import connection, join
 from tests.integration.virtual_time import VirtualTime
 from tests.integration.world import World

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 import pytest
+from thermal_flex_hub.settlement.case import Account
 
-from tests.core.learning.histories import tank
-from tests.hub.settlement.paper import case, figures
+from support.histories import tank
+from support.paper import case, figures
 from tests.integration import world as world_module
 from thermal_flex_hub.core.messages import Broadcast, Profile, Report
 from thermal_flex_hub.core.model import Pattern
 from thermal_flex_hub.core.schemes import rule_for
 from thermal_flex_hub.planning import Ask, Fleet, quote
-from thermal_flex_hub.settlement.case import Account
 
 WARMER_C = 5.0
 

@@ -151,6 +151,14 @@ class Flex:
         """The first position at which a hold honours both protections."""
         return max(self.min_phase_s, self.min_hold_s / self.gain)
 
+    @property
+    def first_hold_s(self) -> float:
+        """How far into the phase a hold can first begin.
+
+        A tank's reserve is read from its thermometer, so only its shortest run holds it back.
+        """
+        return self.min_phase_s if self.pattern is Pattern.DRAWS else self.earliest_s
+
     def hold_s(self, position_s: float) -> float:
         """How long a hold may last when it begins `position_s` into the phase."""
         return min(self.gain * min(max(position_s, 0.0), self.phase_s), self.max_hold_s)

@@ -169,8 +169,7 @@ class Planned:
             choice = self._look_up(earlier[0].phase_start_s if earlier else phase_start_s)
         if choice is None or len(earlier) >= choice.holds:
             return None
-        earliest_s = flex.min_phase_s if flex.pattern is Pattern.DRAWS else flex.earliest_s
-        position_s = max(earliest_s, choice.next_s if earlier else choice.first_s)
+        position_s = max(flex.first_hold_s, choice.next_s if earlier else choice.first_s)
         at_s = max(choice.from_s, phase_start_s + position_s)
         until_s = choice.until_s or inf
         if self.table and self.table.trim < 1 and not earlier and flex.pattern is Pattern.CYCLE:

@@ -90,7 +90,12 @@ class Referee:
                 self.case.tried_at = world.now
         if not (case := self.case):
             return
-        if world.shown is not None and world.shown == world.cloud.truth and world.ours and not case.disturbed:
+        if (
+            world.shown is not None
+            and world.shown == world.cloud.truth
+            and world.ours
+            and not case.disturbed
+        ):
             window_s = ANSWER_S if world.cloud.habit == "optimistic" else LATE_ANSWER_S
             case.corrected |= world.now <= case.commanded_at + window_s
         case.overruled |= seen.control in (Control.TAKEN, Control.OFF)
@@ -109,7 +114,10 @@ class Referee:
         if seen.control is not Control.UNAVAILABLE:
             case.was_normal = not held
         case.away_at = world.now if seen.control is Control.UNAVAILABLE else case.away_at
-        case.is_away, case.delay_s = seen.control is Control.UNAVAILABLE, max(case.delay_s, seen.delay_s)
+        case.is_away, case.delay_s = (
+            seen.control is Control.UNAVAILABLE,
+            max(case.delay_s, seen.delay_s),
+        )
         blind = seen.running is None or seen.control is Control.UNAVAILABLE or world.model is None
         if blind or seen.protected or self.stale(world, seen) or self.at_limit(world, seen, case):
             self.wants_end(world)
@@ -205,7 +213,7 @@ class Referee:
             return
         change = world.ledger.change
         answering = world.now <= case.commanded_at + ANSWER_S + case.delay_s
-        self.in_doubt |= answering or change is not None and change.shown_at is None
+        self.in_doubt |= answering or (change is not None and change.shown_at is None)
         # Choosing what we found looks like our release, and so gets the schedule back too.
         changes = (world.ledger.change, *world.ledger.closed)
         self.in_doubt |= not by_schedule and any(c and c.original == value for c in changes)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..messages import Availability, Profile
 from ..messages.profile import MAX_PHASE_S
-from ..model import HOUR_S, ApplianceModel, Direction, Flex, Pattern, Protections
+from ..model import HOUR_S, ApplianceModel, Direction, Flex, Protections
 from ..rules import Once, PastHold, Slot
 from . import guards, snapshot
 from .aftercare import THERMOSTAT_WATCH_S, Aftercare
@@ -308,8 +308,7 @@ class Controller:
         if not step.due(due_at, now):
             return
         # Look again when the protections, which the guards enforce, would first allow a hold.
-        wait_s = at.flex.earliest_s if at.flex.pattern is Pattern.CYCLE else at.flex.min_phase_s
-        step.due(seen.since + wait_s, now)
+        step.due(seen.since + at.flex.first_hold_s, now)
         too_late = now > max(order.end, due_at + LATE_START_S) or (
             slot.until_s is not None and now >= order.start + slot.until_s
         )

@@ -263,7 +263,9 @@ class SetpointChange(Change):
         """An integration may show just what we sent, and the device's own answer a little later."""
         assert self.sent_at is not None
         soon = now <= self.sent_at + ECHO_TIMEOUT_S and self.wish is None
-        return soon and _same(self.echo, self.moved) and state.preset == (self.override or self.preset)
+        return (
+            soon and _same(self.echo, self.moved) and state.preset == (self.override or self.preset)
+        )
 
     def _is_replay(self, now: float, origin: Origin) -> bool:
         if origin is Origin.REPLAY:

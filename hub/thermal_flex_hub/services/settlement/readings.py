@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thermal_flex_hub.core.messages import Profile
-from thermal_flex_hub.core.model import MINUTE_S, Flex, Pattern
+from thermal_flex_hub.core.model import MINUTE_S, Flex
 from thermal_flex_hub.core.rules import Rule
 from thermal_flex_hub.planning.pool import Floats
 
@@ -115,7 +115,7 @@ class PhaseTrace(NamedTuple):
         if start_s is None and end_s == inf:
             return Anchor(hold_s, None)
         age_s = hold_s - start_s if start_s is not None and end_s == inf else 0.0
-        if age_s < _earliest_s(flex) - _READING_SLACK_S:
+        if age_s < flex.first_hold_s - _READING_SLACK_S:
             return None
         return Anchor(hold_s, hold_s - age_s if age_s > 0 else None)
 
@@ -127,11 +127,7 @@ class PhaseTrace(NamedTuple):
             if start_s >= until_s:
                 break
             if (slot := rule.slot(flex, start_s, ())) is not None:
-                at_s = max(0.0, slot.at_s, start_s + _earliest_s(flex))
+                at_s = max(0.0, slot.at_s, start_s + flex.first_hold_s)
                 if at_s < min(end_s, until_s, slot.until_s or inf):
                     return Anchor(at_s, start_s)
         return None
-
-
-def _earliest_s(flex: Flex) -> float:
-    return flex.min_phase_s if flex.pattern is Pattern.DRAWS else flex.earliest_s

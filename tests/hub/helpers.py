@@ -1,5 +1,0 @@
-"""What tests/integration imports from here."""
-
-from support.hub import eventually
-
-__all__ = ["eventually"]

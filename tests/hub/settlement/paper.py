@@ -1,5 +1,0 @@
-"""What tests/integration imports from here."""
-
-from support.paper import case, figures
-
-__all__ = ["case", "figures"]

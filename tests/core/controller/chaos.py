@@ -5,6 +5,7 @@ seeded generator drives them because Hypothesis's state machines are too slow fo
 """
 
 import sys
+from collections import Counter
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -69,9 +70,10 @@ class Chaos(Neighbours):
             random.choice(meters) if plug else "honest",
         )
         self.orders, self.trace, self.window_is_open = [], [], False
+        self.replays = Counter()
 
     def thermostat(self, *, exact):
-        """One that corrects an optimistic value only minutes later looks like a turn of its dial."""
+        """An optimistic value that is corrected minutes later looks like a turn of the dial."""
         random = self.random
         rounding = [{}] if exact else [{}, {"grid": 2.0}, {"reach": 1.0}]
         return Thermostat(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from thermal_flex_hub.core.device import DeviceState
 
-MOVE = 3.0
+MOVE, FROST = 3.0, 0.0
 CHOICES = (16.0, 24.0, 32.0)
 LOW, HIGH = "low", "high"
 
@@ -54,7 +54,7 @@ class Thermostat:
     def state(self):
         return DeviceState(
             off=self.off,
-            in_service=not self.off,
+            in_service=not self.off and self.value != FROST,
             mode="off" if self.off else "on",
             preset="manual" if self.overridden else "schedule",
             setpoints={LOW: self.value} | ({} if self.high is None else {HIGH: self.high}),

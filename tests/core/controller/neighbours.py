@@ -6,7 +6,7 @@ of those cases, and then asks only that our own change does not stay.
 
 from copy import copy
 
-from tests.core.controller.devices import CHOICES, LOW
+from tests.core.controller.devices import CHOICES, FROST, LOW
 from thermal_flex_hub.core.device import ForeignCall, Origin
 
 
@@ -42,6 +42,8 @@ class Neighbours:
     def switch(self, off):
         world, is_plug = self.world, self.world.settings.cuts_power
         call = self.by_chance(off=off)
+        if world.device.off != world.cloud.shown.off:
+            self.referee.door_opened_at = world.now  # It has been off, and nobody could know.
         if is_plug and off and (call is None or world.controller is None or world.shown is None):
             self.referee.button_pressed(world)
         self.acts(lambda device: setattr(device, "off", off), call, replaces=is_plug)
@@ -81,12 +83,12 @@ class Neighbours:
             self.window_is_open = False
             self.referee.on_choice(world, None)
             for device, value in saved:
-                device.value = value if device.value == 0 else device.value
+                device.value = value if device.value == FROST else device.value
             if world.device.value == saved[0][1] and self.referee.writes == writes:
                 world.ours = ours
                 self.referee.on_replay(world, ours)
 
-        self.acts(lambda device: setattr(device, "value", 0.0))
+        self.acts(lambda device: setattr(device, "value", FROST))
         world.after(self.a_while(), close)
 
     def scene_is_taken(self):
@@ -105,6 +107,9 @@ class Neighbours:
             return
         ours, host, shown, found = world.ours, world.controller, world.shown, copy(world.twin)
         holds = self.referee.holds
+        self.replays[holds] += 1
+        if self.replays[holds] > 3:
+            return
 
         def play():
             same = world.controller is host and self.referee.holds == holds

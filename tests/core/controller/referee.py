@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from math import inf
 
-from tests.core.controller.devices import MOVE
+from tests.core.controller.devices import FROST, MOVE
 from tests.core.controller.world import BAND_C
 from thermal_flex_hub.core.controller import CallStatus, Command, Control, Controller, Problem
 from thermal_flex_hub.core.model import Kind, Pattern
@@ -65,7 +65,7 @@ class Referee:
         self.holds = self.writes = 0
         self.holds_for = Counter()
         self.in_doubt = False
-        """Somebody's choice could not be told from a lie, so the twin is no longer the answer."""
+        """A choice could not be told from a lie, so the twin is no longer the answer."""
         self.excused = False
         self.unseen_until = -inf
         self.busy_at = -inf
@@ -219,7 +219,7 @@ class Referee:
         self.in_doubt |= not by_schedule and any(c and c.original == value for c in changes)
 
     def on_window(self, world):
-        self.setpoint_chosen(world, 0.0)
+        self.setpoint_chosen(world, FROST)
         return self.writes
 
     def on_delay(self, world):

@@ -7,17 +7,29 @@ import pytest
 
 from tests.core.controller.chaos import play
 from tests.core.controller.referee import BrokenRule
-from thermal_flex_hub.core.controller import Controller, guards, hold, snapshot
+from thermal_flex_hub.core.controller import (
+    CallStatus,
+    Control,
+    Controller,
+    controller,
+    guards,
+    release,
+    snapshot,
+)
 from thermal_flex_hub.core.controller.hold import Hold
 from thermal_flex_hub.core.controller.memory import Memory
+from thermal_flex_hub.core.controller.release import Release
 from thermal_flex_hub.core.controller.signals import Reason
 from thermal_flex_hub.core.controller.situation import Situation
+from thermal_flex_hub.core.device import Ledger, Origin, PowerCut, SetpointChange, change
 
 SEQUENCES = 2000
 
 
 def test_no_rule_breaks():
-    assert play(range(SEQUENCES)) > SEQUENCES
+    holds, doubtful = play(range(SEQUENCES))
+    assert holds > SEQUENCES
+    assert doubtful < SEQUENCES / 2
 
 
 def nothing(*args, **kwargs):
@@ -36,46 +48,92 @@ def ignoring_longest_pause(self, protections=Controller.protections):
     return replace(protections.fget(self), max_pause_s=inf)
 
 
+def believing_the_state(self, now, seen, settings, step, send=Release.send):
+    if seen.control is Control.NORMAL:
+        self.tries = 1
+    else:
+        send(self, now, seen, settings, step)
+
+
+def overlapping(self, now, seen, settings, step, send=Release.send):
+    send(self, now, replace(seen, call=CallStatus.DONE), settings, step)
+
+
+def restoring(**changes):
+    def restore(self, state, restore=SetpointChange.restore):
+        return restore(replace(self, **changes), state)
+
+    return SetpointChange, "restore", restore
+
+
+def blind_to_off(self, now, state, delay_s, read=SetpointChange.read):
+    return read(self, now, replace(state, off=False), delay_s)
+
+
+def owning_every_setpoint(self, value):
+    return value != self.original
+
+
 def without(table, index):
     return guards, table, [g for i, g in enumerate(getattr(guards, table)) if i != index]
 
 
 REMOVALS = {
     **{
-        f"start: {why}": without("START_GUARDS", i)
-        for i, (_, why) in enumerate(guards.START_GUARDS)
+        f"start: {g.__name__}": [without("START_GUARDS", i)]
+        for i, (g, _) in enumerate(guards.START_GUARDS)
     },
     **{
-        f"end: {g.__name__}": without("END_GUARDS", i) for i, (g, _) in enumerate(guards.END_GUARDS)
+        f"end: {g.__name__}": [without("END_GUARDS", i)]
+        for i, (g, _) in enumerate(guards.END_GUARDS)
     },
     # The controller asks this before it consults a rule, as well as through the guard.
-    "start: wrong_phase": (Situation, "in_phase", True),
-    "margin": (Situation, "allowance", without_margin),
-    "longest pause": (Controller, "protections", property(ignoring_longest_pause)),
-    "intent on disk": (snapshot, "dump", forgetful_dump),
-    "release on start-up": (Controller, "restore", nothing),
-    "release on stop": (Controller, "shut_down", nothing),
-    "release for the owner": (Controller, "resume", nothing),
-    "cancellation": (Controller, "cancel", nothing),
-    "retries": (hold, "FIRST_RETRY_S", inf),
-    "bounded back-off": (hold, "LAST_RETRY_S", inf),
-    "verification": (hold, "SETTLE_S", 0.0),
-    "watch for late commands": (hold, "LATE_COMMAND_S", 0.0),
-    "alarm": (hold, "ALARM_AFTER_S", 1e9),
-    "a person's change wins": (Hold, "_yield", lambda self, now, step: _release_anyway(self, step)),
-    "shortest rest": (Hold, "_has_rested", lambda self, now, step: True),
-    "daily limit": (Memory, "free_at", lambda self, events_per_day: 0.0),
-    "disturbances": (Memory, "observe", nothing),
+    "start: _wrong_phase": [(Situation, "in_phase", True)],
+    "an overlong rest before": [(guards, "LONGEST_PHASE_BEFORE", inf)],
+    "four holds for an event": [(controller, "MAX_HOLDS_PER_EVENT", 1000)],
+    "margin": [(Situation, "allowance", without_margin)],
+    "longest pause": [(Controller, "protections", property(ignoring_longest_pause))],
+    "intent on disk": [(snapshot, "dump", forgetful_dump)],
+    "release on start-up": [(Controller, "restore", nothing), (Ledger, "restore", nothing)],
+    "release on stop": [(Controller, "shut_down", nothing)],
+    "release for the owner": [(Controller, "resume", nothing)],
+    "cancellation": [(Controller, "cancel", nothing)],
+    "shortest rest": [(Hold, "_rested_at", -inf)],
+    "daily limit": [(Memory, "free_at", lambda self, events_per_day: 0.0)],
+    "disturbances": [(Memory, "observe", nothing)],
+    "release whatever shows": [(Release, "send", believing_the_state)],
+    "one release at a time": [(Release, "send", overlapping)],
+    "retries": [(release, "FIRST_RETRY_S", inf), (release, "LAST_RETRY_S", inf)],
+    "bounded back-off": [(release, "LAST_RETRY_S", inf)],
+    "alarm": [(Release, "alarmed", property(lambda self: False, nothing))],
+    "watch for late changes": [(Ledger, "reopen", nothing)],
+    "watch for replays": [(Ledger, "_take_replay", nothing)],
+    "watch without a meter's word": [(change, "WATCH_DISPLACED_S", 0.0)],
+    "rounding and clamping": [(SetpointChange, "_share", lambda self, value: 0.0)],
+    "the schedule is restored": [restoring(selectable=False)],
+    "the other end is restored": [restoring(pushed=None)],
+    "off stays off": [
+        (SetpointChange, "read", blind_to_off),
+        (Ledger, "restore_for", lambda self, change: change.restore(self._state)),
+        (SetpointChange, "is_interrupted", lambda self, state: state.off),
+    ],
+    "a new setpoint wins": [(SetpointChange, "_is_ours", owning_every_setpoint)],
+    "a call wins": [
+        (PowerCut, "hear", lambda self, now, call, state: call.origin is Origin.REPLAY)
+    ],
 }
-
-
-def _release_anyway(hold_, step):
-    if not hold_.done:
-        hold_.done, step.command = True, hold.Command.RELEASE
+# Where a removal could break some other rule first, and so prove nothing.
+RULES = {
+    "an overlong rest before": "unknown position",
+    "four holds for an event": "four times",
+    "off stays off": "stays off",
+    "a call wins": "stays off",
+}
 
 
 @pytest.mark.parametrize("guard", REMOVALS)
 def test_a_rule_breaks_without(guard, monkeypatch):
-    monkeypatch.setattr(*REMOVALS[guard])
-    with pytest.raises(BrokenRule):
+    for patch in REMOVALS[guard]:
+        monkeypatch.setattr(*patch)
+    with pytest.raises(BrokenRule, match=RULES.get(guard)):
         play(range(SEQUENCES))

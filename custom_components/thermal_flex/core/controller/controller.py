@@ -94,7 +94,7 @@ class Controller:
 
         It is due at once or, with `protect`, once a compressor that it has just stopped has rested.
         """
-        if self.owes_release:
+        if self.owes_release and self.holding:
             return
         self._hold = hold = Hold.overdue(event_id, direction, now)
         hold.announced_end = True

@@ -50,6 +50,7 @@ class Change(ABC):
     """When its release was first sent."""
     adopted: bool = False
     """Somebody has asked for the very state that we left it in, so that state is now theirs."""
+    replays: int = 0
     confirmed: bool = False
     """Whether the meter bore out the device's word that it was released."""
     closed_at: float | None = None
@@ -65,8 +66,8 @@ class Change(ABC):
         """Say whether a state shows our change, the device as we found it, or neither."""
 
     @abstractmethod
-    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> None:
-        """Take note of somebody else's call."""
+    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> bool:
+        """Take note of somebody else's call, and say whether it only plays our change back."""
 
     def watch_s(self, state: DeviceState) -> float:
         """How long our change could still turn up from behind a state that does not show it."""
@@ -79,10 +80,6 @@ class Change(ABC):
     def left_override(self, state: DeviceState) -> bool:
         """Say whether the device has lost its schedule or preset to us, with no way back."""
         return False
-
-    def _expect_replay(self, now: float) -> None:
-        self.confirmed = False
-        self.watch_until = max(self.watch_until, now + WATCH_RELEASED_S)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -103,12 +100,13 @@ class PowerCut(Change):
             self.shown_at = now
         return Control.HELD if state.off else Control.NORMAL
 
-    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> None:
+    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> bool:
         """A call to switch on proves nothing: it may fail where ours would not."""
         if call.off and call.origin is Origin.REPLAY:
-            self._expect_replay(now)
-        elif call.off is not None:
+            return not self.adopted
+        if call.off is not None:
             self.adopted = call.off
+        return False
 
     def watch_s(self, state: DeviceState) -> float:
         """Once its appliance has drawn power, a plug that goes off does so for another reason."""
@@ -162,26 +160,27 @@ class SetpointChange(Change):
             self.covered = control is Control.TAKEN or (self.covered and control is Control.HELD)
         return control
 
-    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> None:
+    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> bool:
         """Tell a new choice from our own value being played back."""
         if call.preset is not None and call.origin is not Origin.REPLAY:
             self.chosen_preset = call.preset
         if (value := call.setpoints.get(self.attribute)) is None:
-            return
+            return False
         other, shown_other = self._other_in(call.setpoints), self._other_in(state.setpoints)
         if other is not None and not (_same(other, shown_other) or _same(other, self.pushed)):
             self.other, self.pushed = other, shown_other
             if _same(value, state.setpoints.get(self.attribute)):
-                return  # A range is always sent whole, so this says nothing about our end.
+                return False  # A range is always sent whole, so this says nothing of our end.
         if not self._is_ours(value):
             # A mirror or a watchdog that puts back what we found does our release for us.
             if call.origin in (Origin.PERSON, Origin.UNATTENDED) or not _same(value, self.original):
                 self.wish, self.adopted = value, False
         elif self._is_replay(now, call.origin):
             self.wish = None
-            self._expect_replay(now)
+            return not self.adopted
         else:
             self.adopted = True
+        return False
 
     def restore(self, state: DeviceState) -> Restore:
         """Return the whole way back. It does not depend on which parts seem to be done."""

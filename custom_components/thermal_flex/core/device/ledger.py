@@ -21,6 +21,8 @@ from .state import DeviceState, ForeignCall, Origin
 # A scene that was taken in mid-pause is recognised for this long.
 REMEMBERED_S = DAY_S
 MAX_CLOSED = 4
+# Whatever puts our value back more often than this wants it, and is not to be fought with.
+MAX_REPLAYS = 5
 DELAY_SAMPLES = 5
 # A polled device answers anywhere in its interval, so a few samples understate the longest wait.
 DELAY_FACTOR = 1.5
@@ -44,6 +46,7 @@ class Ledger:
         self._reading = Control.NORMAL
         self._awaited: tuple[ForeignCall, float] | None = None
         """A call for another mode or preset that has not shown yet, and when to give up on it."""
+        self._replayed: Change | None = None
         self._off_asked_until = -inf
         self._was_off = self._off_is_chosen = False
 
@@ -105,7 +108,8 @@ class Ledger:
         """Take note of somebody else's call."""
         state = self._state or DeviceState()
         for change in self._sent:
-            change.hear(now, call, state)
+            if change.hear(now, call, state):
+                self._replayed = change
         if call.origin is Origin.REPLAY:
             return
         late = any(change.shown_at is None for change in self._sent)
@@ -128,7 +132,7 @@ class Ledger:
         A change of ours that has turned up again is handed to the controller to release.
         """
         self._take(now, state)
-        if not controller.owes_release and (change := self.reopen(now)) is not None:
+        if (change := self._take_replay(now, controller) or self.reopen(now)) is not None:
             controller.reclaim(now, change.event_id, change.direction, protect=True)
         control = self.read(now, state)
         ours = control in (Control.HELD, Control.NORMAL)
@@ -175,10 +179,7 @@ class Ledger:
             if change.read(now, state, self.delay_s) is not Control.HELD:
                 change.watch_until = min(change.watch_until, now + self._watch_s(change, state))
             elif self._awaited is None:
-                self.closed.remove(change)
-                change.closed_at, change.watch_until, change.confirmed = None, 0.0, False
-                self.change, self._reading = change, Control.NORMAL
-                return change
+                return self._own(change, Control.NORMAL)
         return None
 
     def close(self, now: float, *, confirmed: bool = False) -> None:
@@ -187,13 +188,31 @@ class Ledger:
         if change is None or change.sent_at is None:
             return
         change.closed_at, change.confirmed = now, confirmed
-        change.watch_until = max(change.watch_until, now + self._watch_s(change, self._state))
+        change.watch_until = now + self._watch_s(change, self._state)
         # The ones that can wait longest to turn up are the ones to keep.
         self.closed = sorted([*self.closed, change], key=self._forget_at)[-MAX_CLOSED:]
 
     @property
     def _sent(self) -> list[Change]:
         return [each for each in (*self.closed, self.change) if each and each.sent_at is not None]
+
+    def _take_replay(self, now: float, controller: Controller) -> Change | None:
+        """A pause that is played back has been sent again, so its release is too."""
+        change, self._replayed = self._replayed, None
+        if change is None or (controller.owes_release and controller.holding):
+            return None
+        change.replays += 1
+        if change.replays > MAX_REPLAYS:
+            change.adopted = True
+            return None
+        self.close(now)
+        return self._own(change, Control.HELD)
+
+    def _own(self, change: Change, reading: Control) -> Change:
+        self.closed = [each for each in self.closed if each is not change]
+        change.closed_at, change.confirmed = None, False
+        self.change, self._reading = change, reading
+        return change
 
     def _take(self, now: float, state: DeviceState | None) -> None:
         self.closed = [each for each in self.closed if now < self._forget_at(each)]
@@ -213,13 +232,7 @@ class Ledger:
     def _time(self, now: float, change: Change, control: Control) -> None:
         """Measure the delay by how long after our call the device turns to showing our change."""
         assert change.sent_at is not None
-        is_replay = now < change.watch_until
-        if (
-            control is Control.HELD
-            and self._reading is Control.NORMAL
-            and self._delays_s
-            and not is_replay
-        ):
+        if control is Control.HELD and self._reading is Control.NORMAL and self._delays_s:
             first = change.shown_at == now or change.released_at is None
             delay_s = now - (change.sent_at if first else change.released_at or now)
             if delay_s <= WATCH_RELEASED_S:

@@ -14,8 +14,8 @@ Sample = tuple[float, float | None, float | None]
 """The time, the watts (None if unavailable) and the degrees."""
 
 _SAMPLES_PER_PHASE = 8
-_BANDS_C = {"plug": (3.0, 5.0), "tank": (55.0, 60.0), "heater": (20.0, 22.0)}
-_DOMAINS = {"plug": "switch", "tank": "water_heater", "heater": "climate"}
+_BANDS_C = {"plug": (3.0, 5.0), "tank": (55.0, 60.0), "heater": (20.0, 22.0), "room": (20.0, 21.0)}
+_DOMAINS = {"plug": "switch", "tank": "water_heater", "heater": "climate", "room": "climate"}
 
 
 class Change(NamedTuple):
@@ -28,22 +28,26 @@ class Change(NamedTuple):
     celsius: float
     high_c: float
     """The top of its band: a tank's setpoint."""
+    scheduled_c: float | None
+    """Set while a room's schedule is overridden."""
 
     def is_held(self, usual: "Change") -> bool:
-        """Say whether a fridge's plug is off, or a tank's setpoint is not as it was."""
-        return not self.powered or self.high_c != usual.high_c
+        """Say whether a fridge's plug is off, or a setpoint or a schedule is not as it was."""
+        return not self.powered or self.high_c != usual.high_c or self.scheduled_c is not None
 
 
 @dataclass(frozen=True, slots=True)
 class Appliance:
-    """A fridge on a plug, a water heater, or a room heater on a generic thermostat."""
+    """A fridge on a plug, a water heater, or a room on a generic or a scheduled thermostat."""
 
     name: str
-    control: Literal["plug", "tank", "heater"]
+    control: Literal["plug", "tank", "heater", "room"]
     on_s: float
     off_s: float
     power_w: float
     thermometer: bool = False
+    stale_s: float = 0.0
+    """For how long its plug shows the old state again after each command."""
 
     @property
     def slug(self) -> str:
@@ -96,6 +100,7 @@ class Appliance:
             "low_c": low_c,
             "high_c": high_c,
             "thermometer": self.thermometer,
+            "stale_s": self.stale_s,
             "time": now,
             "celsius": self._celsius(running, (now - since) / self._usual_s(running)),
             "calling": running or self.control == "heater",

@@ -14,7 +14,7 @@ NO_PROTECTIONS = {"min_run_minutes": 0, "min_rest_minutes": 0}
 
 _FLOWS = "/api/config/config_entries/flow"
 _SUBENTRY_FLOWS = "/api/config/config_entries/subentries/flow"
-_TYPES = {"plug": "fridge", "tank": "water_heater", "heater": "heater"}
+_TYPES = {"plug": "fridge", "tank": "water_heater", "heater": "heater", "room": "heater"}
 
 
 class Owner:

@@ -1,10 +1,18 @@
-"""Home Assistant's own generic thermostat, on a room heater's relay and thermometer."""
+"""Room thermostats: Home Assistant's own generic one, and one with a schedule."""
 
+from typing import Any
+
+from homeassistant.components.climate import ClimateEntity
+from homeassistant.components.climate.const import ClimateEntityFeature, HVACMode
 from homeassistant.components.generic_thermostat import climate as generic
+from homeassistant.const import ATTR_TEMPERATURE
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .home import Appliance, HomeEntry
+from .home import Appliance, ApplianceEntity, HomeEntry, show_temperatures
+from .plant import Plant
+
+SCHEDULE, OVERRIDE = "schedule", "override"
 
 
 async def async_setup_entry(
@@ -14,6 +22,8 @@ async def async_setup_entry(
 
     def show(appliance: Appliance) -> None:
         plant = appliance.plant
+        if plant.control == "room":
+            add_entities([Programmable(appliance, f"climate.{appliance.slug}")])
         if plant.control != "heater":
             return
         # It switches beyond its tolerance, not at it.
@@ -33,3 +43,41 @@ async def async_setup_entry(
         entry.async_create_task(hass, setup)
 
     entry.runtime_data.platforms.append(show)
+
+
+class Programmable(ApplianceEntity, ClimateEntity):
+    """Any setpoint overrides its schedule for good, until the schedule is selected again."""
+
+    _attr_name = None
+    _attr_hvac_mode = HVACMode.HEAT
+    _attr_hvac_modes = [HVACMode.HEAT]  # noqa: RUF012
+    _attr_preset_modes = [SCHEDULE]  # noqa: RUF012
+    _attr_supported_features = (
+        ClimateEntityFeature.TARGET_TEMPERATURE | ClimateEntityFeature.PRESET_MODE
+    )
+
+    @property
+    def preset_mode(self) -> str:
+        """Where its setpoint comes from."""
+        return SCHEDULE if self.plant.scheduled_c is None else OVERRIDE
+
+    async def async_set_temperature(self, **kwargs: Any) -> None:
+        """Override the schedule."""
+
+        def override(plant: Plant) -> None:
+            plant.scheduled_c = plant.scheduled_c or plant.high_c
+            plant.set_top(kwargs[ATTR_TEMPERATURE])
+
+        self.appliance.change(override)
+
+    async def async_set_preset_mode(self, preset_mode: str) -> None:
+        """Go back to the schedule."""
+
+        def resume(plant: Plant) -> None:
+            plant.set_top(plant.scheduled_c or plant.high_c)
+            plant.scheduled_c = None
+
+        self.appliance.change(resume)
+
+
+show_temperatures(Programmable)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from homeassistant.config_entries import ConfigEntry
+from homeassistant.const import UnitOfTemperature
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.device_registry import DeviceInfo
 from homeassistant.helpers.entity import Entity
@@ -101,7 +102,12 @@ class ApplianceEntity(Entity):
         self.appliance = appliance
         self.plant = appliance.plant
         self.entity_id = self._attr_unique_id = entity_id
-        models = {"plug": "Metering plug", "tank": "Water heater", "heater": "Room heater"}
+        models = {
+            "plug": "Metering plug",
+            "tank": "Water heater",
+            "heater": "Room heater",
+            "room": "Thermostat",
+        }
         self._attr_device_info = DeviceInfo(
             identifiers={(DOMAIN, appliance.slug)},
             name=self.plant.name + (" plug" if self.plant.control == "plug" else ""),
@@ -115,3 +121,15 @@ class ApplianceEntity(Entity):
         self.async_on_remove(lambda: self.appliance.listeners.remove(self.async_write_ha_state))
         if not self.entity_id.startswith("sensor."):
             self.appliance.note("appeared")
+
+
+def show_temperatures(cls: type[ApplianceEntity]) -> None:
+    """Give a thermostat's class its temperatures. Its setpoint is the top of its band."""
+    # Newer releases put "native_" before these names, and deprecate the plain ones.
+    prefix = "native_" if hasattr(cls, "native_temperature_unit") else ""
+    for name, value in {
+        "temperature_unit": property(lambda entity: UnitOfTemperature.CELSIUS),
+        "current_temperature": property(lambda entity: entity.plant.celsius),
+        "target_temperature": property(lambda entity: entity.plant.high_c),
+    }.items():
+        setattr(cls, prefix + name, value)

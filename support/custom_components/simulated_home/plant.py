@@ -10,8 +10,9 @@ class Plant:
     """The physical state, as of `time`."""
 
     name: str
-    control: Literal["plug", "tank", "heater"]
-    """A fridge on a plug, a water heater, or a room heater on Home Assistant's own thermostat."""
+    control: Literal["plug", "tank", "heater", "room"]
+    """A fridge on a plug, a water heater, or a room heater on Home Assistant's own thermostat or on
+    one with a schedule."""
     on_s: float
     off_s: float
     power_w: float
@@ -23,6 +24,10 @@ class Plant:
     calling: bool
     """Whether its own thermostat wants it to run. A room heater has none, and always does."""
     powered: bool
+    stale_s: float = 0.0
+    """For how long its plug shows the old state again after each command."""
+    scheduled_c: float | None = None
+    """A room's scheduled setpoint, while an override stands in its place."""
 
     @property
     def running(self) -> bool:

@@ -4,11 +4,11 @@ from typing import Any
 
 from homeassistant.components.water_heater import WaterHeaterEntity
 from homeassistant.components.water_heater.const import STATE_ELECTRIC, WaterHeaterEntityFeature
-from homeassistant.const import ATTR_TEMPERATURE, UnitOfTemperature
+from homeassistant.const import ATTR_TEMPERATURE
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .home import ApplianceEntity, HomeEntry
+from .home import ApplianceEntity, HomeEntry, show_temperatures
 
 
 async def async_setup_entry(
@@ -35,11 +35,4 @@ class Tank(ApplianceEntity, WaterHeaterEntity):
         self.appliance.change(lambda plant: plant.set_top(kwargs[ATTR_TEMPERATURE]))
 
 
-# Newer releases put "native_" before these names, and deprecate the plain ones.
-_PREFIX = "native_" if hasattr(WaterHeaterEntity, "native_temperature_unit") else ""
-for _name, _value in {
-    "temperature_unit": property(lambda tank: UnitOfTemperature.CELSIUS),
-    "current_temperature": property(lambda tank: tank.plant.celsius),
-    "target_temperature": property(lambda tank: tank.plant.high_c),
-}.items():
-    setattr(Tank, _PREFIX + _name, _value)
+show_temperatures(Tank)

@@ -402,6 +402,8 @@ class Controller:
         if self.settings.senses_running and hold.shown and not hold.followed:
             # A meter that missed the pause shows a false phase or two as it comes back to life.
             self._memory.disturbed_at = now + ECHO_TIMEOUT_S
+        if hold.restored and hold.switched_at is None and self._aftercare is not None:
+            return  # It was back before the restart, and the watch from then goes on.
         if hold.direction is Direction.REDUCE and seen.control is Control.NORMAL:
             timed = self.settings.cuts_power and self.settings.senses_running and hold.followed
             self._aftercare = Aftercare.after(hold, now, self._memory, times_restart=timed)

@@ -27,6 +27,8 @@ _SIDE_EFFECT_S = 10.0
 _CONVERSION_ERROR = 0.3
 # Rounding to the nearest step of any grid takes a setpoint less than this many times our move.
 _FAR = 2.0
+# People turn a dial by half a degree or more.
+_SMALLEST_TURN = 0.45
 
 
 class Restore(NamedTuple):
@@ -242,7 +244,7 @@ class SetpointChange(Change):
             plausible = (prompt and not self.covered) or (awaited and share < _FAR)
             if self._is_ours(value) or (share > 0 and plausible):
                 self.shown_at, self.echo = now, value
-        elif 0 < share < _FAR and self._may_be_guess(now, state):
+        elif 0 < share < _FAR and self._is_correction(now, value, state):
             self.echo = value
         if self.shown_at is not None and self._is_ours(value):
             answering = now <= self.shown_at + _SIDE_EFFECT_S or (prompt and not self.covered)
@@ -258,13 +260,13 @@ class SetpointChange(Change):
         if answering and self.pushed is None and is_pushed:
             self.pushed = other
 
-    def _may_be_guess(self, now: float, state: DeviceState) -> bool:
+    def _is_correction(self, now: float, value: float, state: DeviceState) -> bool:
         """An integration may show just what we sent, and the device's own answer a little later."""
         assert self.sent_at is not None
-        soon = now <= self.sent_at + ECHO_TIMEOUT_S and self.wish is None
-        return (
-            soon and _same(self.echo, self.moved) and state.preset == (self.override or self.preset)
-        )
+        soon = now <= self.sent_at + ECHO_TIMEOUT_S
+        is_rounding = abs(value - self.moved) < _SMALLEST_TURN
+        unchanged = self.wish is None and state.preset == (self.override or self.preset)
+        return (soon or is_rounding) and unchanged and _same(self.echo, self.moved)
 
     def _is_replay(self, now: float, origin: Origin) -> bool:
         if origin is Origin.REPLAY:

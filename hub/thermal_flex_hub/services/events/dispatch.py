@@ -3,7 +3,7 @@
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from math import ceil
 from typing import Any
 
@@ -215,8 +215,10 @@ class Dispatch:
             }
             await connection.execute(insert(events).values(row))
             await outbox.enqueue(connection, event_id, broadcast.revision)
-            sold = replace(request, start=broadcast.start, watts=quote.watts, scheme=quote.scheme)
-            await record(connection, actor, "request.accepted", event_id, **sold.to_json())
+            sold = {"start": broadcast.start, "watts": quote.watts, "scheme": quote.scheme}
+            await record(
+                connection, actor, "request.accepted", event_id, **request.to_json() | sold
+            )
         self._metrics.requests.labels("accepted").inc()
         return Event.from_row(row)
 

@@ -75,7 +75,9 @@ async def test_a_pause_that_the_first_release_journalled_is_released(start_home,
     await pause(owner, appliances, {})
     for stored in ("core.entity_registry", "core.config_entries"):
         path = hass.folder / ".storage" / stored
-        await until(stored, lambda path=path: path.exists() and ROOM.name in path.read_text())
+        await until(
+            stored, lambda path=path: path.exists() and ROOM.slug in path.read_text().lower()
+        )
     assert '"lingers_until"' in (hass.folder / ".storage/thermal_flex.holds").read_text()
 
     await install(ROOT)

@@ -4,8 +4,8 @@ Each row is read from the integration's source in Home Assistant. docs/devices.m
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from datetime import timedelta
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from enum import StrEnum
 from functools import partial
 from math import ceil
@@ -24,6 +24,7 @@ MANUAL = "manual"
 
 _POLLED_S = 300.0
 _QUARTER_HOUR_S = 900
+_HALF_DEGREE = 0.5
 
 
 class Refusal(StrEnum):
@@ -113,22 +114,34 @@ def _netatmo_programme(state: State) -> str:
     return MANUAL if overridden else _preset(state)
 
 
+def _quarter_hour_after(duration: timedelta) -> datetime:
+    """Honeywell's schedules run in quarters of an hour, and so do the ends of their holds."""
+    quarters = ceil((dt_util.utcnow() + duration).timestamp() / _QUARTER_HOUR_S)
+    return dt_util.as_local(dt_util.utc_from_timestamp(_QUARTER_HOUR_S * quarters))
+
+
+def _honeywell_timer(move: Move) -> list[Action]:
+    until = _quarter_hour_after(move.duration).time().isoformat()
+    return [move.write, Action("honeywell", "set_hold_until", {"until": until})]
+
+
 def _lyric_timer(move: Move) -> list[Action]:
-    # Its schedule runs in quarters of an hour. The spare half second keeps the end on the minute.
-    now = dt_util.utcnow().timestamp()
-    end = _QUARTER_HOUR_S * ceil((now + move.duration.total_seconds()) / _QUARTER_HOUR_S)
-    period = {"seconds": end - now + 0.5}
-    return [move.write, Action("lyric", "set_hold_time", {"time_period": period})]
+    # The spare half second keeps the end on the minute.
+    period = _quarter_hour_after(move.duration) - dt_util.utcnow()
+    end = Action("lyric", "set_hold_time", {"time_period": period.total_seconds() + 0.5})
+    # That call also sends the setpoint that was last read, which on a slow cloud is the old one.
+    return [move.write, end, move.write]
 
 
 _AUTO = Action(Platform.CLIMATE, "set_hvac_mode", {"hvac_mode": "auto"})
 _BOOST_OFF = Action("hive", "boost_heating_off", {})
 _LYRIC_HOLDS = dict.fromkeys(("TemporaryHold", "HoldUntil", "PermanentHold", "none"), MANUAL)
 _WRITTEN_BACK = Vendor(programme=lambda state: MANUAL)
+_IN_HALF_DEGREES = replace(_WRITTEN_BACK, step_c=_HALF_DEGREE)
 _CLIMATE, _WATER_HEATER = Platform.CLIMATE, Platform.WATER_HEATER
 
 VENDORS: dict[tuple[str, str], Vendor] = {
-    ("daikin", _CLIMATE): Vendor(programme=_by_preset({"away": "away"}, MANUAL)),
+    ("daikin", _CLIMATE): Vendor(programme=_by_preset({"none": MANUAL, "eco": MANUAL})),
     ("ecobee", _CLIMATE): Vendor(
         programme=_ecobee_programme,
         resume={SCHEDULE: Action("ecobee", "resume_program", {"resume_all": False})},
@@ -139,12 +152,12 @@ VENDORS: dict[tuple[str, str], Vendor] = {
         resume={SCHEDULE: _set_preset("none")},
         timed=_timer("evohome", "set_zone_override", "setpoint", "duration"),
         delay_s=_POLLED_S,
-        step_c=0.5,
+        step_c=_HALF_DEGREE,
     ),
     ("fritzbox", _CLIMATE): Vendor(
         # Eco and comfort are only names for two setpoints.
         programme=_by_preset({word: word for word in ("boost", "holiday", "summer")}, MANUAL),
-        step_c=0.5,
+        step_c=_HALF_DEGREE,
     ),
     ("hive", _CLIMATE): Vendor(
         programme=lambda state: "boost" if _preset(state) == "boost" else _by_mode(state),
@@ -152,7 +165,7 @@ VENDORS: dict[tuple[str, str], Vendor] = {
         timed=_timer("hive", "boost_heating_on", "temperature", "time_period"),
         heats_in_auto=True,
         delay_s=120.0,
-        step_c=0.5,
+        step_c=_HALF_DEGREE,
     ),
     ("homekit_controller", _CLIMATE): Vendor(refusal=Refusal.PERMANENT_OVERRIDE),
     ("honeywell", _CLIMATE): Vendor(
@@ -167,8 +180,10 @@ VENDORS: dict[tuple[str, str], Vendor] = {
         delay_s=_POLLED_S,
     ),
     ("melcloud", _CLIMATE): _WRITTEN_BACK,
-    ("melcloud", _WATER_HEATER): GENERIC,
-    ("nest", _CLIMATE): Vendor(programme=_by_preset({"none": MANUAL})),
+    ("melcloud", _WATER_HEATER): Vendor(
+        programme=lambda state: MANUAL if state.state == "auto" else state.state
+    ),
+    ("nest", _CLIMATE): Vendor(programme=_by_preset({"none": MANUAL}), step_c=_HALF_DEGREE),
     ("netatmo", _CLIMATE): Vendor(
         programme=_netatmo_programme,
         # A manual setpoint has an end time, which the entity does not show.
@@ -182,7 +197,7 @@ VENDORS: dict[tuple[str, str], Vendor] = {
     ),
     ("overkiz", _CLIMATE): Vendor(refusal=Refusal.PERMANENT_OVERRIDE),
     ("overkiz", _WATER_HEATER): GENERIC,
-    ("sensibo", _CLIMATE): Vendor(programme=_WRITTEN_BACK.programme, delay_s=60.0),
+    ("sensibo", _CLIMATE): replace(_WRITTEN_BACK, delay_s=60.0),
     ("tado", _CLIMATE): Vendor(
         programme=_by_mode,
         resume={SCHEDULE: _AUTO},
@@ -197,45 +212,89 @@ VENDORS: dict[tuple[str, str], Vendor] = {
         delay_s=_POLLED_S,
     ),
     ("vicare", _CLIMATE): Vendor(refusal=Refusal.EDITS_PROGRAMME),
-    ("vicare", _WATER_HEATER): Vendor(programme=_WRITTEN_BACK.programme, delay_s=60.0),
+    ("vicare", _WATER_HEATER): Vendor(delay_s=60.0),
 }
 
 # Overkiz has an entity class for each model, and most of them start an override with no way out.
-_OVERKIZ_MODELS = {
-    "AtlanticElectricalHeaterWithAdjustableTemperatureSetpoint": _WRITTEN_BACK,
-    "AtlanticElectricalTowelDryer": _WRITTEN_BACK,
+_OVERKIZ_CLIMATES = {
+    "AtlanticElectricalHeaterWithAdjustableTemperatureSetpoint": _IN_HALF_DEGREES,
+    "AtlanticElectricalTowelDryer": _IN_HALF_DEGREES,
     "HitachiAirToAirHeatPump": _WRITTEN_BACK,
-    "SomfyThermostat": Vendor(programme=_by_mode, resume={SCHEDULE: _AUTO}, heats_in_auto=True),
+    "SomfyThermostat": Vendor(
+        programme=_by_mode,
+        # An override may have an end, which any setpoint of ours would replace with "never".
+        pausable=(SCHEDULE,),
+        resume={SCHEDULE: _AUTO},
+        heats_in_auto=True,
+    ),
 }
 
 
 def vendor_of(hass: HomeAssistant, entity_id: str | None) -> Vendor:
     """Return the row for an entity."""
-    registry = er.async_get(hass)
-    if entity_id is None or (entry := registry.async_get(entity_id)) is None:
+    if entity_id is None or (entry := er.async_get(hass).async_get(entity_id)) is None:
         return GENERIC
-    key = (entry.platform, entry.domain)
-    row = VENDORS.get(key, GENERIC)
-    if entry.device_id is None:
-        return row
-    if key == ("overkiz", _CLIMATE) and (device := dr.async_get(hass).async_get(entry.device_id)):
-        return _OVERKIZ_MODELS.get(getattr(device, "model_id", None) or "", row)
-    if key == ("homekit_controller", _CLIMATE):
-        return _homekit_ecobee(hass, er.async_entries_for_device(registry, entry.device_id)) or row
+    row = VENDORS.get((entry.platform, entry.domain), GENERIC)
+    match entry.platform, entry.domain:
+        case "homekit_controller", "climate":
+            return _homekit_ecobee(hass, entry) or row
+        case "honeywell", "climate" if hass.services.has_service("honeywell", "set_hold_until"):
+            return replace(row, timed=_honeywell_timer)
+        case "overkiz", "climate":
+            return _OVERKIZ_CLIMATES.get(_model(hass, entry), row)
+        case "overkiz", "water_heater" if _model(hass, entry).startswith("AtlanticPassAPC"):
+            # It shows the setpoint in force, which may be the eco one, but sets the comfort one.
+            return Vendor(refusal=Refusal.EDITS_PROGRAMME)
+        case "vicare", "water_heater":
+            return replace(row, programme=partial(_vicare_programme, hass, entry))
     return row
 
 
-def _homekit_ecobee(hass: HomeAssistant, siblings: list[er.RegistryEntry]) -> Vendor | None:
+def _model(hass: HomeAssistant, entry: er.RegistryEntry) -> str:
+    device = dr.async_get(hass).async_get(entry.device_id or "")
+    return getattr(device, "model_id", None) or ""
+
+
+def _sibling(
+    hass: HomeAssistant, entry: er.RegistryEntry, key: str, name: str | None = None
+) -> str | None:
+    """Find an enabled entity of the same device, by its translation key or the end of its name."""
+    for each in er.async_entries_for_device(er.async_get(hass), entry.device_id or ""):
+        if each.translation_key == key or (name and (each.original_name or "").endswith(name)):
+            return each.entity_id
+    return None
+
+
+def _homekit_ecobee(hass: HomeAssistant, entry: er.RegistryEntry) -> Vendor | None:
     """HomeKit itself can neither show nor clear a hold. An ecobee adds an entity for each."""
-    buttons = [each for each in siblings if (each.original_name or "").endswith("Clear Hold")]
-    selects = [each for each in siblings if each.translation_key == "ecobee_mode"]
-    if not (buttons and selects):
+    button = _sibling(hass, entry, "clear_hold", "Clear Hold")
+    select = _sibling(hass, entry, "ecobee_mode")
+    if button is None or select is None:
         return None
-    press = Action(Platform.BUTTON, "press", {ATTR_ENTITY_ID: buttons[0].entity_id})
-    programme = partial(_homekit_programme, hass, selects[0].entity_id)
-    return Vendor(programme=programme, resume={SCHEDULE: press})
+    return Vendor(
+        programme=partial(_homekit_programme, hass, select),
+        # Whatever else the select shows may be no hold at all, and a write would start one.
+        pausable=(SCHEDULE,),
+        resume={SCHEDULE: Action(Platform.BUTTON, "press", {ATTR_ENTITY_ID: button})},
+    )
 
 
 def _homekit_programme(hass: HomeAssistant, select: str, state: State) -> str:
     mode = hass.states.get(select)
     return SCHEDULE if mode is not None and mode.state in ("home", "sleep", "away") else MANUAL
+
+
+def _vicare_programme(hass: HomeAssistant, entry: er.RegistryEntry, state: State) -> str:
+    """A tank shows the setpoint of its present period, but a call always sets the main one."""
+    if (shown := state.attributes.get("temperature")) is None:
+        return "between periods"
+
+    def shows(key: str) -> bool:
+        number = hass.states.get(_sibling(hass, entry, key) or "")
+        try:
+            return number is not None and abs(float(number.state) - shown) < _HALF_DEGREE
+        except ValueError:
+            return False
+
+    is_second = shows("dhw_secondary_temperature") and not shows("dhw_temperature")
+    return "second temperature" if is_second else MANUAL

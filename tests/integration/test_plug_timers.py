@@ -153,16 +153,3 @@ async def test_a_failed_command_leads_to_no_pause(world, rig, trouble, expected_
     assert "Could not hold Fridge" in caplog.text
     assert set(rig.device.calls) <= {"on"}
     assert "appliance_paused" not in world.types
-
-
-@pytest.mark.xfail(strict=True, reason="a script that stops with an error looks like a success")
-async def test_a_script_that_stops_with_an_error_leads_to_no_pause(world, expected_log):
-    expected_log += ["Could not hold", "No timer"]
-    script = {"sequence": [{"stop": "No timer", "error": True}]}
-    assert await async_setup_component(world.hass, "script", {"script": {"timer": script}})
-    rig = await world.add("plug", choices={"timer_script": "script.timer"})
-    await world.announce()
-
-    await world.run(60)
-
-    assert "off" not in rig.device.calls

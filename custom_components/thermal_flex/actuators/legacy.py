@@ -56,6 +56,7 @@ class Undo:
             change = move = actuator.describe_move(
                 self.event_id, self.direction, found, self.attribute, self.moved
             )
+            move.timed = False
             move.echo, move.wish = self.echo, self.original if self.asked else None
             held = self._state(actuator.domain, self.held_preset)
             if (override := readings.programme(held, actuator.vendor)) != move.preset:

@@ -179,9 +179,9 @@ VENDORS: dict[tuple[str, str], Vendor] = {
         timed=_lyric_timer,
         delay_s=_POLLED_S,
     ),
-    ("melcloud", _CLIMATE): _WRITTEN_BACK,
+    ("melcloud", _CLIMATE): replace(_WRITTEN_BACK, delay_s=60.0),
     ("melcloud", _WATER_HEATER): Vendor(
-        programme=lambda state: MANUAL if state.state == "auto" else state.state
+        programme=lambda state: MANUAL if state.state == "auto" else state.state, delay_s=60.0
     ),
     ("nest", _CLIMATE): Vendor(programme=_by_preset({"none": MANUAL}), step_c=_HALF_DEGREE),
     ("netatmo", _CLIMATE): Vendor(

@@ -277,8 +277,8 @@ class Chaos(Neighbours):
 
 
 def play(seeds):
-    """Play each seed. Return how many holds began, and how many sequences had a doubtful choice."""
-    holds = doubtful = 0
+    """Play each seed. Count the holds, and the sequences that the referee judged more leniently."""
+    counts = Counter()
     for seed in seeds:
         chaos = Chaos(seed)
         try:
@@ -286,15 +286,12 @@ def play(seeds):
         except BrokenRule as err:
             err.add_note(f"seed {seed}: {', '.join(chaos.trace)}")
             raise
-        holds += chaos.referee.holds
-        doubtful += chaos.referee.in_doubt
-    return holds, doubtful
+        counts["holds"] += chaos.referee.holds
+        counts["not compared with the twin"] += chaos.referee.in_doubt
+        counts["left changed under a known limit"] += chaos.world.ours is not None
+    return counts
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1])
-    holds, doubtful = play(range(count))
-    print(f"{count} sequences, {holds} holds, no rule broken")
-    print(
-        f"{count - doubtful} ended exactly as their twin had to; the rest only free of our change"
-    )
+    count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
+    print(f"{count} sequences broke no rule: {dict(play(range(first, first + count)))}")

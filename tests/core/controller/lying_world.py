@@ -11,7 +11,7 @@ from operator import attrgetter
 
 from tests.core.controller.devices import HIGH, LOW, MOVE, Cloud
 from tests.core.controller.world import World
-from thermal_flex_hub.core.controller import CallStatus, Command, Controller
+from thermal_flex_hub.core.controller import CallStatus, Command, Controller, Reason
 from thermal_flex_hub.core.device import Ledger, PowerCut, SetpointChange
 from thermal_flex_hub.core.model import Direction
 
@@ -62,7 +62,8 @@ class LyingWorld(World):
             self.wake_at, self.problems = step.wake_at, step.problems
             self.save(step.save)
             if holds and not self.disk_works:
-                command = None
+                self.controller.resume(self.now, Reason.NO_EFFECT)
+                continue
             self.watcher.on_step(self, seen, command)
             if command is Command.RELEASE:
                 self.release()

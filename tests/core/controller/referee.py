@@ -42,8 +42,13 @@ class Case:
     shown: bool = False
     followed: bool = False
     overruled: bool = False
+    """The device has shown somebody else's choice."""
     disturbed: bool = False
+    """Somebody has made one, whether or not it showed."""
+    blurred: bool = False
+    """Such a choice could be taken for the device's answer to us."""
     corrected: bool = False
+    """The value that the device really took has shown in good time."""
     was_normal: bool = False
     is_away: bool = False
     away_at: float = -inf
@@ -67,6 +72,7 @@ class Referee:
         self.in_doubt = False
         """A choice could not be told from a lie, so the twin is no longer the answer."""
         self.excused = False
+        """One of the limits in docs/safety.md applies under which our change can stay."""
         self.unseen_until = -inf
         self.busy_at = -inf
 
@@ -88,14 +94,12 @@ class Referee:
             require(world.release_call is not CallStatus.RUNNING, "3: one release runs at a time")
             if self.case:
                 self.case.tried_at = world.now
-        if not (case := self.case):
-            return
-        if (
-            world.shown is not None
-            and world.shown == world.cloud.truth
-            and world.ours
-            and not case.disturbed
-        ):
+        if self.case:
+            self.follow(self.case, world, seen)
+
+    def follow(self, case, world, seen):
+        """Note what the controller could know of the hold."""
+        if world.ours and world.shown == world.cloud.truth and not case.blurred:
             window_s = ANSWER_S if world.cloud.habit == "optimistic" else LATE_ANSWER_S
             case.corrected |= world.now <= case.commanded_at + window_s
         case.overruled |= seen.control in (Control.TAKEN, Control.OFF)
@@ -111,13 +115,14 @@ class Referee:
         case.shown, case.followed = case.shown or held, case.followed or followed
         if held and case.was_normal:
             case.known_at = world.now
+            case.urgent_at = inf if case.overruled else case.urgent_at
+        if world.applied and not world.controller.owes_release:
+            self.door_opened_at = world.now
         if seen.control is not Control.UNAVAILABLE:
             case.was_normal = not held
         case.away_at = world.now if seen.control is Control.UNAVAILABLE else case.away_at
-        case.is_away, case.delay_s = (
-            seen.control is Control.UNAVAILABLE,
-            max(case.delay_s, seen.delay_s),
-        )
+        case.is_away = seen.control is Control.UNAVAILABLE
+        case.delay_s = max(case.delay_s, seen.delay_s)
         blind = seen.running is None or seen.control is Control.UNAVAILABLE or world.model is None
         if blind or seen.protected or self.stale(world, seen) or self.at_limit(world, seen, case):
             self.wants_end(world)
@@ -182,6 +187,7 @@ class Referee:
 
         due_at = world.now + min(modelled_s, limits.max_pause_s)
         self.case = Case(command, event_id, world.now, due_at, min_hold_s)
+        self.case.blurred = not knows
 
     def on_disk(self, world):
         if not world.disk:
@@ -199,7 +205,7 @@ class Referee:
         if self.is_involved(world) and (not world.is_truthful() or world.now < self.unseen_until):
             self.in_doubt = True
         if case := self.case:
-            case.disturbed = True
+            case.disturbed = case.blurred = True
 
     def button_pressed(self, world):
         """A plug that goes off by its own button looks like our pause, until the meter rules."""
@@ -231,6 +237,7 @@ class Referee:
             case.visible_since = None
             if case.overruled or case.tried_at is not None:
                 case.due_at, case.urgent_at = min(case.due_at, world.now), inf
+                case.known_at = world.now
 
     def on_boot(self, world):
         if case := self.case:
@@ -296,7 +303,7 @@ class Referee:
     def at_the_end(self, world):
         """The faults have been over for hours."""
         if self.may_only_warn(world) and world.ours and Problem.SWITCHED_OFF in world.problems:
-            return
+            self.excused = self.in_doubt = True
         require(world.ours is None or self.excused, "3: nothing stays held")
         if not self.in_doubt:
             as_found = world.device.setting == world.twin.setting

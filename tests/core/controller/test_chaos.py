@@ -27,9 +27,10 @@ SEQUENCES = 2000
 
 
 def test_no_rule_breaks():
-    holds, doubtful = play(range(SEQUENCES))
-    assert holds > SEQUENCES
-    assert doubtful < SEQUENCES / 2
+    counts = play(range(SEQUENCES))
+    assert counts["holds"] > SEQUENCES
+    assert counts["not compared with the twin"] < 0.4 * SEQUENCES
+    assert counts["left changed under a known limit"] < 0.005 * SEQUENCES
 
 
 def nothing(*args, **kwargs):

@@ -1,17 +1,10 @@
 """What has to hold for every vendor. Each check judges the true device, and not its entity."""
 
-from typing import ClassVar
-
 from tests.integration import flows
 from tests.integration.vendors.cloud import add, install
 
 # Longer than the slowest poll, which is MELCloud's.
 SETTLE_S = 1200
-
-INHERITED_TIMER = "a setpoint chosen in mid-pause inherits our timer, and lapses with it"
-TAKEN_FOR_ROUNDING = "a nearby setpoint early in the pause is taken for the device's own rounding"
-NOT_POLLED_YET = "a release acts on a state that is a whole poll old"
-LOST_IN_CONVERSION = "the setpoint that is written back falls on the next step of the device"
 
 
 async def pause(world, cloud, home_unit=None):
@@ -40,7 +33,6 @@ async def is_left_alone(world, cloud):
 
 class Device:
     cloud = None
-    faults: ClassVar = {}
 
 
 class Pauses(Device):

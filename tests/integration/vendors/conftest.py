@@ -8,12 +8,6 @@ from tests.integration.rig import Rig
 pytest.register_assert_rewrite("tests.integration.vendors.checks")
 
 
-def pytest_itemcollected(item):
-    """A class names the shared checks that its device is known to fail, each with the reason."""
-    if reason := getattr(item.cls, "faults", {}).get(item.name):
-        item.add_marker(pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError))
-
-
 @pytest.fixture(autouse=True)
 def entities_write_their_own_state(monkeypatch):
     """The rig writes a device's state at every step. A vendor's entity does so when it has news."""

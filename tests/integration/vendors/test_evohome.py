@@ -3,7 +3,6 @@
 import logging
 from datetime import UTC, datetime
 from types import SimpleNamespace
-from typing import ClassVar
 
 from evohomeasync2 import Zone
 from homeassistant.components.evohome import climate
@@ -68,9 +67,6 @@ class Evohome(Cloud):
 
 class TestEvohome(checks.KeepsHolds, checks.Timed):
     cloud = Evohome
-    faults: ClassVar = {
-        "test_a_choice_in_home_assistant_in_mid_pause_stands": checks.INHERITED_TIMER
-    }
 
     async def test_the_owners_timed_override_keeps_its_end(self, world):
         cloud = Evohome(world.hass)

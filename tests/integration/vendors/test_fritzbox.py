@@ -68,6 +68,5 @@ class TestFritz(checks.Pauses):
     async def test_a_holiday_is_left_alone(self, world):
         await checks.is_left_alone(world, Fritz(world.hass, holiday=True))
 
-    @pytest.mark.xfail(strict=True, reason=checks.LOST_IN_CONVERSION)
     async def test_a_setpoint_between_two_marks_in_fahrenheit(self, world):
         await self.round_trip(world, Fritz(world.hass, usual=21.5), "°F")

@@ -3,7 +3,6 @@
 import time
 from datetime import datetime
 from math import ceil
-from typing import ClassVar
 from unittest.mock import AsyncMock, MagicMock, patch
 
 import pytest
@@ -87,9 +86,6 @@ class Hive(Cloud):
 
 class TestHive(checks.KeepsHolds, checks.Timed, checks.LearnsInAuto):
     cloud = Hive
-    faults: ClassVar = {
-        "test_a_choice_in_home_assistant_in_mid_pause_stands": checks.INHERITED_TIMER
-    }
 
     async def test_the_owners_boost_is_left_alone(self, world):
         cloud = Hive(world.hass)

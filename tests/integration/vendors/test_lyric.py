@@ -1,7 +1,6 @@
 """Honeywell Lyric, through aiolyric."""
 
 import time
-from typing import ClassVar
 
 import pytest
 from aiolyric import Lyric as Client
@@ -75,6 +74,3 @@ class Lyric(Cloud):
 class TestLyric(checks.KeepsHolds, checks.Timed):
     cloud = Lyric
     commands = 4  # The setpoint, the hold's end, the setpoint again, and the release.
-    faults: ClassVar = {
-        "test_a_choice_in_home_assistant_in_mid_pause_stands": checks.INHERITED_TIMER
-    }

@@ -1,6 +1,5 @@
 """Overkiz, which has an entity class for each model. The devices are pyoverkiz's own objects."""
 
-from typing import ClassVar
 from unittest.mock import MagicMock
 
 from homeassistant.components.overkiz import climate, water_heater
@@ -183,12 +182,10 @@ class TestTowelDryer(checks.Pauses):
 
 class TestHitachi(checks.Pauses):
     cloud = Hitachi
-    faults: ClassVar = {"test_a_home_in_the_other_unit": checks.LOST_IN_CONVERSION}
 
 
 class TestTank(checks.Pauses):
     cloud = Tank
-    faults: ClassVar = {"test_a_home_in_the_other_unit": checks.LOST_IN_CONVERSION}
 
 
 class TestValve(checks.Refused):

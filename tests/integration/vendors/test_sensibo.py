@@ -1,7 +1,6 @@
 """Sensibo. pysensibo sends the commands, and what it would parse is a mock."""
 
 from types import SimpleNamespace
-from typing import ClassVar
 from unittest.mock import MagicMock
 
 from homeassistant.components.sensibo.climate import SensiboClimate
@@ -47,7 +46,3 @@ class Sensibo(Cloud):
 
 class TestSensibo(checks.Pauses):
     cloud = Sensibo
-    faults: ClassVar = {
-        "test_a_home_in_the_other_unit": checks.LOST_IN_CONVERSION,
-        "test_a_step_of_its_schedule_in_mid_pause_stands": checks.TAKEN_FOR_ROUNDING,
-    }

@@ -98,14 +98,12 @@ class TestRoom(Tado, checks.LearnsInAuto):
         assert cloud.hold is None
         assert not world.issues
 
-    @pytest.mark.xfail(strict=True, reason=checks.TAKEN_FOR_ROUNDING)
     async def test_a_lower_setpoint_chosen_early_in_the_pause_stands(self, world):
         await checks.pause(world, cloud := Room(world.hass))
         cloud.set(20.0)
         await checks.finish(world)
         assert cloud.target == 20.0
 
-    @pytest.mark.xfail(strict=True, reason=checks.NOT_POLLED_YET)
     async def test_off_in_the_app_since_the_last_poll_stays_off(self, world):
         await checks.pause(world, cloud := Room(world.hass, poll_s=1800))
         cloud.switch(off=True)
@@ -117,7 +115,8 @@ class TestHotWater(Tado):
     cloud = HotWater
 
     @pytest.mark.parametrize("call_s", [0.1, 0.33, 0.5, 0.9, 1.5])
-    async def test_slow_requests(self, world, monkeypatch, call_s):
+    async def test_slow_requests(self, world, monkeypatch, call_s, expected_log):
+        expected_log.append("is taking over 10 seconds")
         cloud = HotWater(world.hass, poll_s=1800)
 
         def slowed(method):

@@ -1,6 +1,5 @@
 """Viessmann ViCare, through PyViCare."""
 
-from typing import ClassVar
 from unittest.mock import MagicMock
 
 from homeassistant.components.vicare.climate import ViCareClimate
@@ -70,9 +69,6 @@ class TestHeating(checks.Refused):
 
 class TestHotWater(checks.Pauses):
     cloud = HotWater
-    faults: ClassVar = {
-        "test_a_step_of_its_schedule_in_mid_pause_stands": checks.TAKEN_FOR_ROUNDING
-    }
 
     async def test_a_period_at_its_second_temperature_leaves_the_first_alone(self, world):
         cloud = HotWater(world.hass, period="temp-2")

@@ -25,6 +25,8 @@ WATCH_HIDDEN_S = 365 * DAY_S
 _SIDE_EFFECT_S = 10.0
 # A setpoint that has been through a conversion of units comes back within this.
 _CONVERSION_ERROR = 0.3
+# If the device cuts it off instead, it can be out by a whole degree Celsius, shown in Fahrenheit.
+_LARGEST_STEP = 2.0
 # Rounding to the nearest step of any grid takes a setpoint less than this many times our move.
 _FAR = 2.0
 # People turn a dial by half a degree or more.
@@ -37,6 +39,8 @@ class Restore(NamedTuple):
     setpoints: Mapping[str, float]
     preset: str | None
     """The preset or schedule to go back to, if we have displaced it."""
+    resumes_first: bool = False
+    """Whether to end our timed override beforehand, so that the setpoints do not end with it."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -105,6 +109,7 @@ class PowerCut(Change):
     def hear(self, now: float, call: ForeignCall, state: DeviceState) -> bool:
         """A call to switch on proves nothing: it may fail where ours would not."""
         if call.off and call.origin is Origin.REPLAY:
+            self.adopted = self.adopted and state.off
             return not self.adopted
         if call.off is not None:
             self.adopted = call.off
@@ -128,6 +133,8 @@ class SetpointChange(Change):
     """Whether a call can bring `preset` back."""
     resumes: bool = False
     """Whether that call alone undoes everything, as "resume schedule" does."""
+    timed: bool = False
+    """Whether it is an override that ends by itself."""
     presets_govern: bool = True
     """Whether each preset has a setpoint of its own, as opposed to all sharing one."""
     other_attribute: str | None = None
@@ -141,6 +148,10 @@ class SetpointChange(Change):
     """The preset that took the place of `preset`."""
     pushed: float | None = None
     """Where the other end of the range went."""
+    missed: float | None = None
+    """Where writing `original` back landed instead, through a conversion of units."""
+    last: float | None = None
+    """The setpoint that it showed last."""
 
     wish: float | None = None
     """Somebody's own setpoint. If their call is slow or fails, our release carries it out."""
@@ -158,6 +169,7 @@ class SetpointChange(Change):
     def read(self, now: float, state: DeviceState, delay_s: float) -> Control:
         """Anything but our setpoint and the one that we found is somebody's choice."""
         control = self._read(now, state, delay_s)
+        self.last = state.setpoints.get(self.attribute, self.last)
         if control is not Control.UNAVAILABLE:
             self.covered = control is Control.TAKEN or (self.covered and control is Control.HELD)
         return control
@@ -189,13 +201,16 @@ class SetpointChange(Change):
         goes_back = self.selectable and self.wish is None and not self._is_elsewhere(state)
         if goes_back and self.resumes:
             return Restore({}, self.preset)
-        setpoints = {self.attribute: self.original if self.wish is None else self.wish}
+        # Aiming half a step the other way lands on the original however the device rounds.
+        aim = self.original + (0.0 if self.missed is None else (self.original - self.missed) / 2)
+        setpoints = {self.attribute: aim if self.wish is None else self.wish}
         other = self._other_in(state.setpoints)
         if other is None or _same(other, self.pushed):
             other = self.other
         if self.other_attribute is not None and other is not None:
             setpoints[self.other_attribute] = other
-        return Restore(setpoints, self.preset if goes_back and self.override else None)
+        preset = self.preset if goes_back and self.override else None
+        return Restore(setpoints, preset, resumes_first=self.timed and self.wish is not None)
 
     def watch_s(self, state: DeviceState) -> float:
         """Many thermostats keep a setpoint for each mode or preset, and bring it back with it."""
@@ -208,7 +223,11 @@ class SetpointChange(Change):
 
     def is_interrupted(self, state: DeviceState) -> bool:
         """Say whether somebody has chosen another mode or preset, or undone our move by a call."""
-        return self._is_elsewhere(state) or (self.wish is not None and self._is_original(state))
+        return (
+            self._is_elsewhere(state)
+            or (self.wish is not None and self._is_original(state))
+            or self._inherits_timer(state)
+        )
 
     def left_override(self, state: DeviceState) -> bool:
         """Say whether it is back at its setpoint, but in an override that no call can clear."""
@@ -227,7 +246,11 @@ class SetpointChange(Change):
             # With our override gone, the same number is the schedule's or the preset's own.
             is_theirs = self.presets_govern and self.override not in (None, state.preset)
             return Control.TAKEN if is_theirs else Control.HELD
-        if not self._is_original(state) or self._is_elsewhere(state):
+        if self._is_elsewhere(state):
+            return Control.TAKEN
+        if self._inherits_timer(state) or (_same(value, self.missed) and self.released_at is None):
+            return Control.HELD
+        if not self._is_original(state):
             return Control.TAKEN
         overridden = self.selectable and self.override is not None and state.preset == self.override
         pushed = not self.resumes and _same(self._other_in(state.setpoints), self.pushed)
@@ -242,10 +265,14 @@ class SetpointChange(Change):
         if self.shown_at is None:
             awaited = self.closed_at is None or now <= self.sent_at + WATCH_RELEASED_S + delay_s
             plausible = (prompt and not self.covered) or (awaited and share < _FAR)
-            if self._is_ours(value) or (share > 0 and plausible):
+            # Where our call starts an override, a new value without one is the schedule's.
+            is_step = self.resumes and state.preset == self.preset
+            if self._is_ours(value) or (share > 0 and plausible and not is_step):
                 self.shown_at, self.echo = now, value
         elif 0 < share < _FAR and self._is_correction(now, value, state):
             self.echo = value
+        elif self._has_missed(value, state):
+            self.missed, self.released_at = value, None
         if self.shown_at is not None and self._is_ours(value):
             answering = now <= self.shown_at + _SIDE_EFFECT_S or (prompt and not self.covered)
         else:
@@ -259,6 +286,18 @@ class SetpointChange(Change):
         is_pushed = other is not None and self.other is not None and not _same(other, self.other)
         if answering and self.pushed is None and is_pushed:
             self.pushed = other
+
+    def _has_missed(self, value: float, state: DeviceState) -> bool:
+        """Say whether our first release has led straight to the step beside the original."""
+        releasing = self.released_at is not None and self.closed_at is None and self.missed is None
+        written = releasing and self.wish is None and not self.resumes
+        straight = self.last is not None and self._is_ours(self.last) and not self._is_ours(value)
+        beside = abs(value - self.original) <= _LARGEST_STEP and not self._is_original(state)
+        return written and straight and beside
+
+    def _inherits_timer(self, state: DeviceState) -> bool:
+        shows_wish = _same(state.setpoints.get(self.attribute), self.wish)
+        return self.timed and shows_wish and self.released_at is None
 
     def _is_correction(self, now: float, value: float, state: DeviceState) -> bool:
         """An integration may show just what we sent, and the device's own answer a little later."""

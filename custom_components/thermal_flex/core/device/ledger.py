@@ -198,8 +198,13 @@ class Ledger:
 
     def _take_replay(self, now: float, controller: Controller) -> Change | None:
         """A pause that is played back has been sent again, so its release is too."""
-        change, self._replayed = self._replayed, None
-        if change is None or (controller.owes_release and controller.holding):
+        change = self._replayed
+        if controller.owes_release and controller.holding:
+            # The release that is still to come undoes it, unless it is an earlier change.
+            self._replayed = None if change is self.change else change
+            return None
+        self._replayed = None
+        if change is None:
             return None
         change.replays += 1
         if change.replays > MAX_REPLAYS:

@@ -35,7 +35,9 @@ class Evohome(Cloud):
 
         cls = EvoDataUpdateCoordinator
         coordinator = await polled(self.hass, 300, read, cls, client_v1=None, temps={})
-        return climate.EvoZone(coordinator, zone)
+        entity = climate.EvoZone(coordinator, zone)
+        entity._schedule = []  # With no next switchpoint, a plain setpoint is permanent.
+        return entity
 
     def status(self):
         modes = {None: Mode.FOLLOW_SCHEDULE, FOREVER: Mode.PERMANENT_OVERRIDE}

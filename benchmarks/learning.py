@@ -16,7 +16,7 @@ from typing import Any
 
 from support import histories
 from support.histories import DAY, START, Thermostat
-from thermal_flex_hub.core.learning import Hints, Learner, Status
+from thermal_flex_hub.core.learning import Hints, Learner, LearningStatus
 from thermal_flex_hub.core.model import Kind
 
 # Samples that Home Assistant's event loop is asked to take in one go.
@@ -120,7 +120,7 @@ def perturbed() -> None:
             watts = expected["power_w"]
             verdict = histories.verdict_of(change(histories.measured_power(trace), watts))
             truth = expected | {"power_w": watts * scale + added_w}
-            ready += verdict.status is Status.READY
+            ready += verdict.status is LearningStatus.READY
             errors.append(
                 max(abs((getattr(verdict.known, key) or 0) / x - 1) for key, x in truth.items())
             )

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from thermal_flex_hub.core.controller import Controller, Observation, Settings
+from thermal_flex_hub.core.controller import Controller, ControllerSettings, Observation
 from thermal_flex_hub.core.learning import Category, Hints, Learner
 from thermal_flex_hub.core.model import Kind
 
@@ -44,7 +44,7 @@ def replay(cycles: Sequence[Cycle]) -> Iterator[float]:
             learner.add_gap(known_until)
         learner.add_power(start_s, power_w)
         now = start_s + run_s - 1
-        controller = Controller(Settings(), learner.verdict(now).model)
+        controller = Controller(ControllerSettings(), learner.verdict(now).model)
         live = learner.live(now)
         seen = Observation(
             running=live.running,

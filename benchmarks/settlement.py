@@ -22,7 +22,7 @@ from sqlalchemy import insert
 from support import histories, paper
 from support.hub import running_hub
 from support.market import EVENING, SETTINGS, Market, clock_at, each, reference_fleet, sell
-from thermal_flex_hub.core.controller import Controller, Settings
+from thermal_flex_hub.core.controller import Controller, ControllerSettings
 from thermal_flex_hub.core.messages import Report
 from thermal_flex_hub.core.model import DAY_S, Direction
 from thermal_flex_hub.core.rules import CoordRed
@@ -198,7 +198,7 @@ async def measured() -> None:
         learner = histories.feed([sample for sample in samples if sample[0] < halfway])
         model = learner.verdict(halfway).model
         assert model is not None
-        profile = Controller(Settings(), model).profile("fridge")
+        profile = Controller(ControllerSettings(), model).profile("fridge")
         assert profile is not None
         flex = profile.flex(Direction.REDUCE)
         windows = {s: window for s in (180, 300, 600) if (window := CoordRed(s).window(flex))}

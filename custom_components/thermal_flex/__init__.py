@@ -7,12 +7,14 @@ from homeassistant.helpers import issue_registry as ir
 from homeassistant.helpers.aiohttp_client import async_get_clientsession
 from homeassistant.helpers.typing import ConfigType
 
-from .agenda import agenda_store
+from .aliases import ALIASES
+from .connection import HubClient, HubError, async_delete_cloudhook
 from .const import CONF_HOME_ID, DOMAIN
-from .home import Home, ThermalFlexConfigEntry
-from .link import HubClient, HubError, async_delete_cloudhook
-from .reports import reports_store
-from .safety import KEEPER, Keeper
+from .control import DRIVERS, DriverRegistry
+from .core.aliases import install_loaded
+from .runtime.home import Home, ThermalFlexConfigEntry
+from .runtime.reports import reports_store
+from .runtime.schedule import schedule_store
 from .sensing import learner_store
 from .services import async_setup_services
 from .texts import async_load_texts
@@ -33,8 +35,8 @@ PLATFORMS = [
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Release what the last run left held, before any entry is loaded."""
     await async_load_texts(hass)
-    hass.data[KEEPER] = keeper = Keeper(hass)
-    await keeper.async_start()
+    hass.data[DRIVERS] = registry = DriverRegistry(hass)
+    await registry.async_start()
     async_setup_services(hass)
     return True
 
@@ -62,9 +64,9 @@ async def async_unload_entry(hass: HomeAssistant, entry: ThermalFlexConfigEntry)
 
 async def async_remove_entry(hass: HomeAssistant, entry: ThermalFlexConfigEntry) -> None:
     """Leave: erase the home here and at the hub."""
-    if KEEPER in hass.data:
-        hass.data[KEEPER].retain(())
-    stores = [agenda_store(hass, entry.entry_id), reports_store(hass, entry.entry_id)]
+    if DRIVERS in hass.data:
+        hass.data[DRIVERS].retain(())
+    stores = [schedule_store(hass, entry.entry_id), reports_store(hass, entry.entry_id)]
     stores += [learner_store(hass, subentry.data["id"]) for subentry in entry.subentries.values()]
     for store in stores:
         await store.async_remove()
@@ -87,3 +89,6 @@ async def async_remove_entry(hass: HomeAssistant, entry: ThermalFlexConfigEntry)
             },
         )
     await async_delete_cloudhook(hass, entry.data[CONF_WEBHOOK_ID])
+
+
+install_loaded(__name__, ALIASES)

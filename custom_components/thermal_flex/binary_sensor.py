@@ -1,4 +1,4 @@
-"""Whether an event is under way."""
+"""The binary sensor that is on while an event is under way."""
 
 from typing import Any, override
 
@@ -8,7 +8,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .clock import iso
 from .entity import HomeEntity
-from .home import ThermalFlexConfigEntry
+from .runtime.home import ThermalFlexConfigEntry
 
 PARALLEL_UPDATES = 0
 EVENT_ACTIVE = BinarySensorEntityDescription(key="event_active")
@@ -29,11 +29,11 @@ class EventActiveSensor(HomeEntity, BinarySensorEntity):
     @property
     @override
     def is_on(self) -> bool:
-        return self.home.agenda.current is not None
+        return self.home.schedule.current is not None
 
     @property
     @override
     def extra_state_attributes(self) -> dict[str, Any] | None:
-        if (event := self.home.agenda.current) is None:
+        if (event := self.home.schedule.current) is None:
             return None
         return {"direction": event.direction.value, "end": iso(event.end)}

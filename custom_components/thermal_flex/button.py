@@ -7,7 +7,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .entity import ApplianceEntity, add_for_each_appliance
-from .home import ThermalFlexConfigEntry
+from .runtime.home import ThermalFlexConfigEntry
 
 PARALLEL_UPDATES = 0
 RESUME_NOW = ButtonEntityDescription(key="resume_now")

@@ -1,4 +1,4 @@
-"""Past and coming events."""
+"""The calendar of past and coming events."""
 
 from datetime import datetime
 from typing import override
@@ -14,7 +14,7 @@ from homeassistant.util import dt as dt_util
 
 from .core.messages import Broadcast
 from .entity import HomeEntity
-from .home import ThermalFlexConfigEntry
+from .runtime.home import ThermalFlexConfigEntry
 from .texts import text
 
 PARALLEL_UPDATES = 0
@@ -36,15 +36,17 @@ class EventCalendar(HomeEntity, CalendarEntity):
     @property
     @override
     def event(self) -> CalendarEvent | None:
-        event = self.home.agenda.current or self.home.agenda.upcoming
+        event = self.home.schedule.current or self.home.schedule.upcoming
         return None if event is None else self._describe(event)
 
     @override
     async def async_get_events(
         self, hass: HomeAssistant, start_date: datetime, end_date: datetime
     ) -> list[CalendarEvent]:
-        agenda = self.home.agenda
-        events = agenda.past | {event.id: event for event in agenda.inbox if not event.cancelled}
+        schedule = self.home.schedule
+        events = schedule.past | {
+            event.id: event for event in schedule.inbox if not event.cancelled
+        }
         return [
             self._describe(event)
             for event in sorted(events.values(), key=lambda event: event.start)

@@ -1,4 +1,4 @@
-"""A clock that never jumps, and timers that run on it."""
+"""The monotonic clock, and timers that run on it."""
 
 import time
 from asyncio import TimerHandle

@@ -1,4 +1,4 @@
-"""Joining a hub."""
+"""The config flow, which joins a hub."""
 
 from collections.abc import Awaitable, Mapping
 from http import HTTPStatus
@@ -21,6 +21,8 @@ from homeassistant.helpers.aiohttp_client import async_get_clientsession
 from homeassistant.helpers.selector import TextSelector, TextSelectorConfig, TextSelectorType
 from yarl import URL
 
+from .connection import HubClient, HubError, HubRefusedError, NotAHubError, RevokedError
+from .connection.client import Enrolment
 from .const import (
     CONF_HOME_ID,
     CONF_INVITE_CODE,
@@ -31,8 +33,6 @@ from .const import (
     SUBENTRY_APPLIANCE,
 )
 from .flows import ApplianceFlow
-from .link import HubClient, HubError, HubRefusedError, NotAHubError, RevokedError
-from .link.client import Enrolment
 
 _URL = {probatio.Required(CONF_URL): TextSelector(TextSelectorConfig(type=TextSelectorType.URL))}
 _INVITE = {probatio.Required(CONF_INVITE_CODE): TextSelector()}

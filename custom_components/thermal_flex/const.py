@@ -1,4 +1,4 @@
-"""Names that several parts of the integration share."""
+"""Constants that several parts of the integration share."""
 
 import logging
 from enum import StrEnum

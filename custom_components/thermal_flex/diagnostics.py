@@ -7,9 +7,9 @@ from homeassistant.components.diagnostics import async_redact_data
 from homeassistant.const import CONF_TOKEN, CONF_URL, CONF_WEBHOOK_ID
 from homeassistant.core import HomeAssistant
 
-from .appliance import Appliance
 from .const import CONF_HOME_ID
-from .home import ThermalFlexConfigEntry
+from .runtime.appliance import Appliance
+from .runtime.home import ThermalFlexConfigEntry
 
 # The hub's reason for refusing a webhook may quote its address.
 TO_REDACT = {CONF_HOME_ID, CONF_TOKEN, CONF_URL, CONF_WEBHOOK_ID, "webhook_failure"}
@@ -22,11 +22,11 @@ async def async_get_config_entry_diagnostics(
     home = entry.runtime_data
     data = {
         "entry": dict(entry.data),
-        "transport": home.link.transport,
-        "webhook_failure": home.link.webhook_failure,
-        "hub_ahead_s": round(home.agenda.hub_ahead_s, 3),
+        "transport": home.connection.transport,
+        "webhook_failure": home.connection.webhook_failure,
+        "hub_ahead_s": round(home.schedule.hub_ahead_s, 3),
         "wall_clock_ahead_s": round(home.clock.wall_ahead_s, 3),
-        "events": [event.to_wire() | {"parameters": None} for event in home.agenda.inbox],
+        "events": [event.to_wire() | {"parameters": None} for event in home.schedule.inbox],
         "unsent_reports": list(home.reports.unsent),
         "appliances": [_describe(appliance) for appliance in home.appliances.values()],
     }
@@ -37,10 +37,10 @@ def _describe(appliance: Appliance) -> dict[str, Any]:
     offer = appliance.offer
     return {
         "config": appliance.config.to_data(),
-        "entities": {role: each.entity_id for role, each in appliance.senses.entities.items()},
+        "entities": {role: each.entity_id for role, each in appliance.monitor.by_role.items()},
         "status": appliance.status,
         "obstacle": appliance.obstacle,
-        "verdict": asdict(appliance.senses.verdict),
+        "verdict": asdict(appliance.monitor.verdict),
         "observation": asdict(appliance.driver.seen),
         "offer": offer and offer.to_wire(),
         "problems": sorted(appliance.driver.alerts.open),

@@ -1,4 +1,4 @@
-"""What the entities of the home and of its appliances share."""
+"""Base entities for the home and for its appliances."""
 
 from collections.abc import Callable, Iterable
 from typing import override
@@ -8,9 +8,9 @@ from homeassistant.helpers.device_registry import DeviceInfo
 from homeassistant.helpers.entity import Entity, EntityDescription
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .appliance import Appliance
 from .const import DOMAIN
-from .home import Home
+from .runtime.appliance import Appliance
+from .runtime.home import Home
 
 
 class ThermalFlexEntity(Entity):

@@ -1,4 +1,4 @@
-"""The latest thing that happened, as an entity."""
+"""The event entity, which shows the latest thing that happened."""
 
 from typing import override
 
@@ -8,7 +8,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .const import BUS_EVENT, Activity
 from .entity import HomeEntity
-from .home import ThermalFlexConfigEntry
+from .runtime.home import ThermalFlexConfigEntry
 
 PARALLEL_UPDATES = 0
 ACTIVITY = EventEntityDescription(key="activity", event_types=[each.value for each in Activity])

@@ -1,4 +1,4 @@
-"""An appliance's limits."""
+"""Number entities for an appliance's limits."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .entity import ApplianceEntity, add_for_each_appliance
-from .home import ThermalFlexConfigEntry
+from .runtime.home import ThermalFlexConfigEntry
 from .settings import HIGHEST_C, LOWEST_C, MAX_EVENTS_PER_DAY, MAX_PAUSE_MINUTES
 
 PARALLEL_UPDATES = 0
@@ -23,7 +23,7 @@ PARALLEL_UPDATES = 0
 
 @dataclass(frozen=True, kw_only=True)
 class LimitDescription(NumberEntityDescription):
-    """Describes a number for a field of `Choices`."""
+    """Describes a number for a field of `ApplianceOptions`."""
 
     choice: str
     scale: int = 1
@@ -77,7 +77,7 @@ async def async_setup_entry(
         async_add_entities,
         lambda appliance: (
             LimitNumber(appliance, description)
-            for description in NUMBERS + TEMPERATURES * appliance.config.wiring.uses_limits
+            for description in NUMBERS + TEMPERATURES * appliance.config.entities.uses_limits
         ),
     )
 
@@ -93,7 +93,7 @@ class LimitNumber(ApplianceEntity, NumberEntity):
     @override
     def native_value(self) -> float:
         limit = self.entity_description
-        return limit.convert(getattr(self.appliance.config.choices, limit.choice) / limit.scale)
+        return limit.convert(getattr(self.appliance.config.options, limit.choice) / limit.scale)
 
     @override
     async def async_set_native_value(self, value: float) -> None:

@@ -6,7 +6,7 @@ from typing import Any, override
 from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlow, RepairsFlowResult
 from homeassistant.core import HomeAssistant
 
-from .safety import KEEPER, Driver
+from .control import DRIVERS, Driver
 
 # By the key in an issue's data that names the controlled entity.
 _FIXES: dict[str, Callable[[Driver], None]] = {
@@ -26,8 +26,8 @@ class DriverRepairFlow(ConfirmRepairFlow):
     async def async_step_confirm(
         self, user_input: dict[str, str] | None = None
     ) -> RepairsFlowResult:
-        keeper = self.hass.data.get(KEEPER)
-        if user_input is not None and keeper and (driver := keeper.drivers.get(self._control)):
+        registry = self.hass.data.get(DRIVERS)
+        if user_input is not None and registry and (driver := registry.drivers.get(self._control)):
             self._fix(driver)
         return await super().async_step_confirm(user_input)
 

@@ -17,14 +17,14 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.typing import StateType
 from homeassistant.util import dt as dt_util
 
-from .appliance import NO_ROOM, STATUSES, Appliance
+from .connection import Transport
 from .core.controller import Control, Obstacle
-from .core.learning import Reason, rate_from_celsius
+from .core.learning import VerdictReason, rate_from_celsius
 from .core.model import Kind
 from .entity import ApplianceEntity, HomeEntity, add_for_each_appliance
-from .home import Home, ThermalFlexConfigEntry
-from .link import Transport
-from .withdrawal import WITHDRAWAL_REASONS
+from .runtime.appliance import NO_ROOM, STATUSES, Appliance
+from .runtime.home import Home, ThermalFlexConfigEntry
+from .runtime.withdrawal import WITHDRAWAL_REASONS
 
 PARALLEL_UPDATES = 0
 NO_OBSTACLE = "none"
@@ -45,10 +45,10 @@ def _minutes(seconds: float | None) -> float | None:
 
 def _rate(appliance: Appliance, *, running: bool) -> float | None:
     """Degrees an hour, negative while the temperature falls."""
-    known = appliance.senses.verdict.known
+    known = appliance.monitor.verdict.known
     if (per_h := known.v_per_h if running else known.w_per_h) is None:
         return None
-    sign = 1 if running == (appliance.senses.kind is Kind.HEATING) else -1
+    sign = 1 if running == (appliance.monitor.kind is Kind.HEATING) else -1
     return round(
         sign * rate_from_celsius(per_h, appliance.home.hass.config.units.temperature_unit), 2
     )
@@ -81,13 +81,13 @@ SENSORS = (
         key="learning_progress",
         entity_category=EntityCategory.DIAGNOSTIC,
         native_unit_of_measurement=PERCENTAGE,
-        value_fn=lambda appliance: round(100 * appliance.senses.verdict.progress),
+        value_fn=lambda appliance: round(100 * appliance.monitor.verdict.progress),
     ),
     ApplianceSensorDescription(
         key="assessment",
         entity_category=EntityCategory.DIAGNOSTIC,
         device_class=SensorDeviceClass.ENUM,
-        options=[reason.value for reason in (*Reason, *WITHDRAWAL_REASONS)],
+        options=[reason.value for reason in (*VerdictReason, *WITHDRAWAL_REASONS)],
         value_fn=lambda appliance: str(appliance.assessment),
     ),
     ApplianceSensorDescription(
@@ -103,7 +103,7 @@ SENSORS = (
         device_class=SensorDeviceClass.DURATION,
         native_unit_of_measurement=UnitOfTime.MINUTES,
         suggested_display_precision=0,
-        value_fn=lambda appliance: _minutes(appliance.senses.verdict.known.on_s),
+        value_fn=lambda appliance: _minutes(appliance.monitor.verdict.known.on_s),
     ),
     ApplianceSensorDescription(
         key="rest_time",
@@ -111,7 +111,7 @@ SENSORS = (
         device_class=SensorDeviceClass.DURATION,
         native_unit_of_measurement=UnitOfTime.MINUTES,
         suggested_display_precision=0,
-        value_fn=lambda appliance: _minutes(appliance.senses.verdict.known.off_s),
+        value_fn=lambda appliance: _minutes(appliance.monitor.verdict.known.off_s),
     ),
     ApplianceSensorDescription(
         key="running_power",
@@ -119,7 +119,7 @@ SENSORS = (
         device_class=SensorDeviceClass.POWER,
         native_unit_of_measurement=UnitOfPower.WATT,
         suggested_display_precision=0,
-        value_fn=lambda appliance: (w := appliance.senses.verdict.known.power_w) and round(w),
+        value_fn=lambda appliance: (w := appliance.monitor.verdict.known.power_w) and round(w),
     ),
     ApplianceSensorDescription(
         key="running_rate",
@@ -159,7 +159,7 @@ async def async_setup_entry(
         lambda appliance: (
             ApplianceSensor(appliance, description)
             for description in SENSORS
-            if appliance.config.wiring.has_thermometer or not description.is_rate
+            if appliance.config.entities.has_thermometer or not description.is_rate
         ),
     )
 
@@ -194,7 +194,7 @@ class ConnectionSensor(HomeEntity, SensorEntity):
     @property
     @override
     def native_value(self) -> str:
-        return self.home.link.transport.value
+        return self.home.connection.transport.value
 
 
 class NextEventSensor(HomeEntity, SensorEntity):
@@ -203,12 +203,12 @@ class NextEventSensor(HomeEntity, SensorEntity):
     @property
     @override
     def native_value(self) -> datetime | None:
-        event = self.home.agenda.upcoming
+        event = self.home.schedule.upcoming
         return None if event is None else dt_util.utc_from_timestamp(event.start)
 
     @property
     @override
     def extra_state_attributes(self) -> dict[str, Any] | None:
-        if (event := self.home.agenda.upcoming) is None:
+        if (event := self.home.schedule.upcoming) is None:
             return None
         return {"direction": event.direction.value, "duration_s": event.duration_s}

@@ -1,4 +1,4 @@
-"""Actions."""
+"""Service actions: skipping, releasing, relearning and test pauses."""
 
 from datetime import timedelta
 
@@ -8,9 +8,9 @@ from homeassistant.core import HomeAssistant, ServiceCall, callback
 from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import config_validation as cv
 
-from .appliance import Appliance
 from .const import DOMAIN
-from .home import Home
+from .runtime.appliance import Appliance
+from .runtime.home import Home
 from .texts import text
 
 LONGEST_TEST = timedelta(minutes=15)
@@ -56,7 +56,7 @@ def _appliances(call: ServiceCall) -> list[Appliance]:
 @callback
 def _skip_next_event(call: ServiceCall) -> None:
     for appliance in _appliances(call):
-        appliance.home.agenda.skip_next(appliance.id)
+        appliance.home.schedule.skip_next(appliance.id)
         appliance.home.appliance_changed(appliance)
 
 
@@ -69,7 +69,7 @@ def _release_all(call: ServiceCall) -> None:
 @callback
 def _relearn(call: ServiceCall) -> None:
     for appliance in _appliances(call):
-        appliance.senses.relearn(use_history=call.data["use_history"])
+        appliance.monitor.relearn(use_history=call.data["use_history"])
 
 
 @callback

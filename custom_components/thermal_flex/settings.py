@@ -1,4 +1,4 @@
-"""What the owner chose for an appliance, and the defaults for each type."""
+"""Appliance settings: its entities, its owner's options, and each type's defaults."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from homeassistant.const import Platform
 
-from .core.controller import Settings
+from .core.controller import ControllerSettings
 from .core.learning import Category, Hints
 from .core.messages.profile import MINUTES_PER_DAY
 from .core.model import Kind, Protections
@@ -33,7 +33,7 @@ class ApplianceType(StrEnum):
     AIR_CONDITIONER = "air_conditioner"
 
 
-class Traits(NamedTuple):
+class ApplianceTraits(NamedTuple):
     """What follows from an appliance's type. Temperatures are in °C."""
 
     category: Category
@@ -49,20 +49,24 @@ class Traits(NamedTuple):
 
 _COOLS, _HEATS = Kind.COOLING, Kind.HEATING
 TRAITS = {
-    ApplianceType.FRIDGE: Traits(Category.FRIDGE, _COOLS, 180, 300, 3600, 1, 8, 4),
-    ApplianceType.FREEZER: Traits(Category.FREEZER, _COOLS, 180, 300, 3600, -30, -15, 5),
-    ApplianceType.WATER_HEATER: Traits(Category.WATER_HEATER, _HEATS, 60, 60, 7200, 50, 65, 10),
-    ApplianceType.HEAT_PUMP_WATER_HEATER: Traits(
+    ApplianceType.FRIDGE: ApplianceTraits(Category.FRIDGE, _COOLS, 180, 300, 3600, 1, 8, 4),
+    ApplianceType.FREEZER: ApplianceTraits(Category.FREEZER, _COOLS, 180, 300, 3600, -30, -15, 5),
+    ApplianceType.WATER_HEATER: ApplianceTraits(
+        Category.WATER_HEATER, _HEATS, 60, 60, 7200, 50, 65, 10
+    ),
+    ApplianceType.HEAT_PUMP_WATER_HEATER: ApplianceTraits(
         Category.WATER_HEATER, _HEATS, 600, 600, 7200, 50, 65, 10
     ),
-    ApplianceType.HEATER: Traits(Category.ROOM, _HEATS, 60, 60, 3600, 17, 27, 3),
-    ApplianceType.HEAT_PUMP: Traits(Category.ROOM, _HEATS, 300, 300, 3600, 17, 27, 3),
-    ApplianceType.AIR_CONDITIONER: Traits(Category.ROOM, _COOLS, 300, 300, 3600, 17, 27, 3),
+    ApplianceType.HEATER: ApplianceTraits(Category.ROOM, _HEATS, 60, 60, 3600, 17, 27, 3),
+    ApplianceType.HEAT_PUMP: ApplianceTraits(Category.ROOM, _HEATS, 300, 300, 3600, 17, 27, 3),
+    ApplianceType.AIR_CONDITIONER: ApplianceTraits(
+        Category.ROOM, _COOLS, 300, 300, 3600, 17, 27, 3
+    ),
 }
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Wiring:
+class ApplianceEntities:
     """The entities behind an appliance, each as a `tracked.reference`."""
 
     control: str
@@ -79,7 +83,7 @@ class Wiring:
     protected_entity: str | None = None
 
     @property
-    def traits(self) -> Traits:
+    def traits(self) -> ApplianceTraits:
         """What follows from the type."""
         return TRAITS[self.appliance_type]
 
@@ -119,7 +123,7 @@ class Wiring:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Choices:
+class ApplianceOptions:
     """The settings that can change while the appliance is in use."""
 
     min_run_s: float
@@ -143,7 +147,7 @@ class Choices:
     """
 
     @classmethod
-    def defaults(cls, traits: Traits) -> Self:
+    def defaults(cls, traits: ApplianceTraits) -> Self:
         """Return the cautious choices for a type."""
         is_tank = traits.category is Category.WATER_HEATER
         return cls(**_pick(cls, traits._asdict()), use_own_band=is_tank)
@@ -174,43 +178,49 @@ class ApplianceConfig:
 
     id: str
     """Random, and all that the hub knows the appliance by."""
-    wiring: Wiring
-    choices: Choices
+    entities: ApplianceEntities
+    options: ApplianceOptions
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         """Read a subentry, ignoring keys from a later version."""
-        wiring = _pick(Wiring, data)
-        wiring["appliance_type"] = ApplianceType(data["appliance_type"])
-        return cls(data["id"], Wiring(**wiring), Choices(**_pick(Choices, data)))
+        entities = _pick(ApplianceEntities, data)
+        entities["appliance_type"] = ApplianceType(data["appliance_type"])
+        return cls(
+            data["id"],
+            ApplianceEntities(**entities),
+            ApplianceOptions(**_pick(ApplianceOptions, data)),
+        )
 
     def to_data(self) -> dict[str, Any]:
         """Return what a subentry stores."""
-        return {"id": self.id} | asdict(self.wiring) | asdict(self.choices)
+        return {"id": self.id} | asdict(self.entities) | asdict(self.options)
 
-    def for_controller(self, senses_running: bool, margin: float | None) -> Settings:
+    def for_controller(self, senses_running: bool, margin: float | None) -> ControllerSettings:
         """Put the choices in the controller's terms."""
-        choices = self.choices
-        return Settings(
-            enabled=choices.enabled,
-            observe_only=choices.observe_only,
+        options = self.options
+        return ControllerSettings(
+            enabled=options.enabled,
+            observe_only=options.observe_only,
             protections=Protections(
-                min_run_s=choices.min_run_s,
-                min_rest_s=choices.min_rest_s,
-                max_pause_s=choices.max_pause_s,
+                min_run_s=options.min_run_s,
+                min_rest_s=options.min_rest_s,
+                max_pause_s=options.max_pause_s,
             ),
             margin=margin,
-            events_per_day=choices.events_per_day,
-            low_c=choices.low_c,
-            high_c=choices.high_c,
-            widen_band=choices.widen_band,
-            has_thermometer=self.wiring.has_thermometer,
+            events_per_day=options.events_per_day,
+            low_c=options.low_c,
+            high_c=options.high_c,
+            widen_band=options.widen_band,
+            has_thermometer=self.entities.has_thermometer,
             senses_running=senses_running,
-            cuts_power=self.wiring.is_plug,
-            can_increase=choices.allow_increase,
-            lockout_s=PLUG_LOCKOUT_S if self.wiring.is_plug else THERMOSTAT_LOCKOUT_S,
+            cuts_power=self.entities.is_plug,
+            can_increase=options.allow_increase,
+            lockout_s=PLUG_LOCKOUT_S if self.entities.is_plug else THERMOSTAT_LOCKOUT_S,
         )
 
 
-def _pick(cls: type[Wiring | Choices], data: Mapping[str, Any]) -> dict[str, Any]:
+def _pick(
+    cls: type[ApplianceEntities | ApplianceOptions], data: Mapping[str, Any]
+) -> dict[str, Any]:
     return {field.name: data[field.name] for field in fields(cls) if field.name in data}

@@ -1,4 +1,4 @@
-"""An appliance's yes-or-no settings."""
+"""Switches for an appliance's yes-or-no options."""
 
 from dataclasses import dataclass
 from typing import Any, override
@@ -9,28 +9,28 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .entity import ApplianceEntity, add_for_each_appliance
-from .home import ThermalFlexConfigEntry
+from .runtime.home import ThermalFlexConfigEntry
 
 PARALLEL_UPDATES = 0
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChoiceDescription(SwitchEntityDescription):
-    """Describes a switch for a field of `Choices`."""
+class OptionDescription(SwitchEntityDescription):
+    """Describes a switch for a field of `ApplianceOptions`."""
 
     choice: str
     needs_thermometer: bool = False
 
 
 SWITCHES = (
-    ChoiceDescription(key="take_part", choice="enabled"),
-    ChoiceDescription(
+    OptionDescription(key="take_part", choice="enabled"),
+    OptionDescription(
         key="observe_only", choice="observe_only", entity_category=EntityCategory.CONFIG
     ),
-    ChoiceDescription(
+    OptionDescription(
         key="quiet_hours", choice="quiet_hours", entity_category=EntityCategory.CONFIG
     ),
-    ChoiceDescription(
+    OptionDescription(
         key="widen_band",
         choice="widen_band",
         entity_category=EntityCategory.CONFIG,
@@ -49,22 +49,22 @@ async def async_setup_entry(
         entry.runtime_data,
         async_add_entities,
         lambda appliance: (
-            ChoiceSwitch(appliance, description)
+            OptionSwitch(appliance, description)
             for description in SWITCHES
-            if appliance.config.wiring.has_thermometer or not description.needs_thermometer
+            if appliance.config.entities.has_thermometer or not description.needs_thermometer
         ),
     )
 
 
-class ChoiceSwitch(ApplianceEntity, SwitchEntity):
+class OptionSwitch(ApplianceEntity, SwitchEntity):
     """One of the owner's choices."""
 
-    entity_description: ChoiceDescription
+    entity_description: OptionDescription
 
     @property
     @override
     def is_on(self) -> bool:
-        return bool(getattr(self.appliance.config.choices, self.entity_description.choice))
+        return bool(getattr(self.appliance.config.options, self.entity_description.choice))
 
     @override
     async def async_turn_on(self, **kwargs: Any) -> None:

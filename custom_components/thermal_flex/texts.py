@@ -1,4 +1,4 @@
-"""Translated sentences for the places where Home Assistant takes only finished text."""
+"""Translations for the places where Home Assistant takes only finished text."""
 
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.translation import async_get_cached_translations, async_get_translations

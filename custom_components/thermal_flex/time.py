@@ -1,4 +1,4 @@
-"""An appliance's quiet hours."""
+"""Time entities for an appliance's quiet hours."""
 
 from datetime import time
 from typing import override
@@ -9,7 +9,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .entity import ApplianceEntity, add_for_each_appliance
-from .home import ThermalFlexConfigEntry
+from .runtime.home import ThermalFlexConfigEntry
 
 PARALLEL_UPDATES = 0
 TIMES = (TimeEntityDescription(key="quiet_start"), TimeEntityDescription(key="quiet_end"))
@@ -29,7 +29,7 @@ async def async_setup_entry(
 
 
 class QuietTime(ApplianceEntity, TimeEntity):
-    """One end of the quiet hours, in local time. Its key names a field of `Choices`."""
+    """One end of the quiet hours, in local time. Its key names a field of `ApplianceOptions`."""
 
     _attr_entity_category = EntityCategory.CONFIG
 
@@ -37,7 +37,7 @@ class QuietTime(ApplianceEntity, TimeEntity):
     @override
     def native_value(self) -> time:
         return time.fromisoformat(
-            getattr(self.appliance.config.choices, self.entity_description.key)
+            getattr(self.appliance.config.options, self.entity_description.key)
         )
 
     @override

@@ -1,4 +1,4 @@
-"""Following another integration's entity through renames."""
+"""Entity tracking: following another integration's entity through renames."""
 
 from collections.abc import Callable
 
@@ -36,7 +36,7 @@ def is_known(state: State | None) -> bool:
     return state is not None and state.state not in (STATE_UNAVAILABLE, STATE_UNKNOWN, "")
 
 
-class Tracked:
+class TrackedEntity:
     """Calls back with each new state, and with None when the entity goes."""
 
     def __init__(

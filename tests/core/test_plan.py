@@ -5,14 +5,19 @@ import pytest
 
 from thermal_flex_hub.core.messages import MessageError
 from thermal_flex_hub.core.model import Flex, Pattern
-from thermal_flex_hub.core.plan import Choice, Plan, Table, traits
+from thermal_flex_hub.core.plan import Plan, PlanChoice, PlanTable, traits
 from thermal_flex_hub.core.rules import PastHold, Slot
 
 FLEX = Flex(phase_s=1200, other_s=2400, min_phase_s=180)
-ROWS = ((Choice(1000),), (), (Choice(1000, 240, 400, 2),), (Choice(300, 200), Choice(200, 500)))
-TABLE = Table(centre=traits(1200, 2400, 180, 3600), origin_s=-600, step_s=300, rows=ROWS)
-OTHER = Table(centre=traits(400, 2400, 180, 3600), origin_s=-600, step_s=300, rows=())
-PLAN = Plan(tables=(OTHER, TABLE), tanks=(Choice(1000, 0, 600, 2, 120, 3600),), tail_s=60)
+ROWS = (
+    (PlanChoice(1000),),
+    (),
+    (PlanChoice(1000, 240, 400, 2),),
+    (PlanChoice(300, 200), PlanChoice(200, 500)),
+)
+TABLE = PlanTable(centre=traits(1200, 2400, 180, 3600), origin_s=-600, step_s=300, rows=ROWS)
+OTHER = PlanTable(centre=traits(400, 2400, 180, 3600), origin_s=-600, step_s=300, rows=())
+PLAN = Plan(tables=(OTHER, TABLE), tanks=(PlanChoice(1000, 0, 600, 2, 120, 3600),), tail_s=60)
 
 
 def slot(phase_start_s, earlier=(), flex=FLEX, appliance="a", plan=PLAN):
@@ -27,7 +32,7 @@ def test_a_plan_survives_the_wire():
 
 def test_a_newer_hubs_additions_are_ignored():
     plan = Plan.from_wire({"tables": [], "tanks": [[5, 1, 2, 3, 4, 5, "new"]], "new": 1})
-    assert plan.tanks == (Choice(5, 1, 2, 3, 4, 5),)
+    assert plan.tanks == (PlanChoice(5, 1, 2, 3, 4, 5),)
 
 
 @pytest.mark.parametrize(

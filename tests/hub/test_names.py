@@ -88,6 +88,11 @@ def test_no_class_name_is_used_twice_in_the_hub():
     assert [name for name, count in counts.items() if count > 1] == []
 
 
+def test_no_class_name_is_used_twice_in_the_integration():
+    counts = Counter(class_names(ROOT / "custom_components"))
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
 def test_no_class_of_the_hub_shares_its_name_with_one_of_the_integration():
     folder = ROOT / "hub/thermal_flex_hub"
     theirs = class_names(ROOT / "custom_components")

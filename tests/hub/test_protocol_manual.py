@@ -14,7 +14,7 @@ from random import Random
 import pytest
 
 from tests.hub import protocol_client as client
-from thermal_flex_hub.core.controller import Controller, Observation, Settings
+from thermal_flex_hub.core.controller import Controller, ControllerSettings, Observation
 from thermal_flex_hub.core.messages import (
     Broadcast,
     Inbox,
@@ -61,7 +61,7 @@ def controllers_span(order, profile, began, at):
     model = ApplianceModel(
         on_s=profile.on_s, off_s=profile.off_s, power_w=profile.power_w, kind=profile.kind
     )
-    settings = Settings(
+    settings = ControllerSettings(
         protections=profile.protections, margin=profile.margin, cuts_power=False, can_increase=True
     )
     controller, since = Controller(settings, model), order.start + began

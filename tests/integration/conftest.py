@@ -5,7 +5,8 @@ from unittest.mock import patch
 
 import pytest
 
-from custom_components.thermal_flex.link import HubClient, HubError, link, stream
+from custom_components.thermal_flex.connection import HubClient, HubError, stream
+from custom_components.thermal_flex.connection import hub as connection
 from support.hub import running_hub, sqlite_threads_left
 from tests.integration.virtual_time import VirtualTime
 from tests.integration.world import World
@@ -73,7 +74,7 @@ async def start_hub(hass, enable_custom_integrations, socket_enabled, monkeypatc
     """Start real hubs on loopback. Each has a `stop`."""
     hass.loop.set_debug(False)
     monkeypatch.setattr(stream, "FIRST_RETRY_S", 0.02)
-    monkeypatch.setattr(link, "SETTLE_S", 0.01)
+    monkeypatch.setattr(connection, "SETTLE_S", 0.01)
     threads = set(threading.enumerate())
     async with AsyncExitStack() as stacks:
 

@@ -85,7 +85,7 @@ async def test_units_may_change_within_the_history(world):
 
     rig, _ = await add_fridge(world, states)
 
-    verdict = rig.appliance.senses.verdict
+    verdict = rig.appliance.monitor.verdict
     assert verdict.cycles >= 8
     assert verdict.model.power_w == pytest.approx(100)
     assert verdict.model.t_max == pytest.approx(5, abs=0.1)
@@ -113,14 +113,14 @@ async def test_our_own_pause_stays_out_of_the_model_also_when_it_is_learned_agai
     await world.announce(lead_s=0)
     await world.run(ON_S + OFF_S)
     assert rig.device.calls == ["off", "on"]
-    before = rig.appliance.senses.verdict
+    before = rig.appliance.monitor.verdict
 
     await world.call("thermal_flex", "relearn")
 
-    for verdict in (before, rig.appliance.senses.verdict):
+    for verdict in (before, rig.appliance.monitor.verdict):
         assert verdict.cycles == before.cycles
         assert (verdict.model.on_s, verdict.model.on_spread) == pytest.approx((ON_S, 0), abs=0.01)
-    snapshot = rig.appliance.senses.learner.snapshot()
+    snapshot = rig.appliance.monitor.learner.snapshot()
     assert snapshot["held"]
     assert not snapshot["switched_off"]
 

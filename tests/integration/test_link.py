@@ -12,7 +12,7 @@ from yarl import URL
 
 from custom_components.thermal_flex import async_remove_entry
 from custom_components.thermal_flex.clock import get_clock
-from custom_components.thermal_flex.link import HubClient, HubError, HubRefusedError
+from custom_components.thermal_flex.connection import HubClient, HubError, HubRefusedError
 from support.hub import eventually
 from tests.integration.joined import connection, join
 from tests.integration.virtual_time import VirtualTime
@@ -55,7 +55,7 @@ async def request(hub, lead_s=60):
 
 
 def heard(world, event):
-    return eventually(lambda: world.home.agenda.inbox.get(event["id"]))
+    return eventually(lambda: world.home.schedule.inbox.get(event["id"]))
 
 
 @pytest.mark.parametrize("transport", ["stream", "webhook"])
@@ -80,8 +80,10 @@ async def test_a_request_pauses_the_appliance_and_a_cancellation_releases_it(
 async def test_an_address_that_the_hub_cannot_prove_leaves_the_stream_in_use(own_url, world):
     with patch.dict(world.hass.data["webhook"], clear=True):
         await world.hass.config.async_update(external_url=own_url)
-        await eventually(lambda: world.home.link.webhook_failure and world.home.link._tried)
-    assert world.home.link.transport == "stream"
+        await eventually(
+            lambda: world.home.connection.webhook_failure and world.home.connection._tried
+        )
+    assert world.home.connection.transport == "stream"
 
     world.time.elapsed_s += 3601
     await connection(world.hass, "webhook")
@@ -97,7 +99,7 @@ async def test_a_webhook_that_stops_working_gives_way_and_nothing_is_missed(own_
             return not (await at_hub(world, hub))["webhook_ok"]
 
         await eventually(given_up)
-        world.home.link.wake()
+        world.home.connection.wake()
         await connection(world.hass, "stream")
     await hub.acknowledged(event, 1)
 
@@ -156,8 +158,8 @@ async def test_an_unexpected_error_ends_neither_the_stream_nor_the_heartbeats(
     with patch.object(world.home, "async_receive", side_effect=RuntimeError) as receive:
         event = await request(hub)
         await eventually(lambda: receive.called)
-        world.home.link.wake()
-        await eventually(lambda: world.home.link._reachable is False)
+        world.home.connection.wake()
+        await eventually(lambda: world.home.connection._reachable is False)
     await hub.acknowledged(event, 1)
     await connection(world.hass, "stream")
 
@@ -172,8 +174,8 @@ async def test_a_new_key_is_followed_and_kept(world, hub):
 
 async def test_a_home_whose_clock_is_minutes_wrong_acts_at_the_hubs_instant(world, hub):
     get_clock(world.hass)._anchor -= 420
-    world.home.link.wake()
-    await eventually(lambda: world.home.agenda.hub_ahead_s > 400)
+    world.home.connection.wake()
+    await eventually(lambda: world.home.schedule.hub_ahead_s > 400)
     event = await request(hub, lead_s=30)
     await heard(world, event)
     await world.run(60, until=lambda: "event_started" in world.types)
@@ -209,7 +211,7 @@ async def test_an_offer_that_is_throttled_is_sent_again_later(world, hub):
     with patch.object(HubClient, "publish", side_effect=busy) as publish:
         await world.add("plug")
         await eventually(lambda: publish.called)
-    assert world.home.link.transport == "stream"
+    assert world.home.connection.transport == "stream"
     world.time.elapsed_s += 15
     await offered(world, hub)
 
@@ -234,6 +236,6 @@ async def test_a_report_is_retried_until_the_hub_has_it(world, hub, expected_log
         await eventually(lambda: not failures)
         assert list(reports.unsent) == [broadcast.id]
         reports.unsent["unknown"] = reports.unsent[broadcast.id] | {"event_id": "unknown"}
-        world.home.link.wake()
+        world.home.connection.wake()
         await eventually(lambda: not reports.unsent)
     assert accepted == [broadcast.id]

@@ -16,7 +16,7 @@ from PIL import Image
 
 from custom_components.thermal_flex.const import Activity
 from custom_components.thermal_flex.core import controller, learning
-from custom_components.thermal_flex.flows import confirm, entities
+from custom_components.thermal_flex.flows import confirm, selection
 from custom_components.thermal_flex.settings import ApplianceType
 
 ROOT = Path(__file__).parents[2]
@@ -96,8 +96,8 @@ def test_translations_are_finished_text():
 
 def test_every_key_that_the_code_builds_has_a_text():
     wanted = [
-        *(f"common.verdict_{reason}" for reason in learning.Reason),
-        *(f"common.reason_{reason}" for reason in controller.Reason),
+        *(f"common.verdict_{reason}" for reason in learning.VerdictReason),
+        *(f"common.reason_{reason}" for reason in controller.ReleaseReason),
         *(f"common.problem_{problem}" for problem in controller.Problem),
         *(f"issues.{problem}.title" for problem in controller.Problem),
         *(f"common.log_{activity}" for activity in Activity),
@@ -140,7 +140,7 @@ async def test_every_entity_state_and_field_has_a_text_and_the_dashboard_names_r
     for rig in rigs:
         form = confirm.confirm_schema(hass, rig.appliance.config).schema
         advanced |= set(map(str, form["advanced"].schema.schema))
-    sensors = set(map(str, entities.SENSORS_SCHEMA.schema))
+    sensors = set(map(str, selection.SENSORS_SCHEMA.schema))
     for fields, texts in (
         (advanced, steps["confirm"]["sections"]["advanced"]),
         (sensors, steps["sensors"]),

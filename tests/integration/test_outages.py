@@ -8,8 +8,8 @@ from homeassistant.config_entries import ConfigEntryDisabler
 from homeassistant.helpers import issue_registry as ir
 from homeassistant.util.file import WriteError
 
+from custom_components.thermal_flex.control import DRIVERS, journal
 from custom_components.thermal_flex.core.learning import Learner
-from custom_components.thermal_flex.safety import KEEPER, journal
 from tests.integration.devices import OFF_S
 
 
@@ -165,9 +165,9 @@ async def test_a_release_needs_no_disk(world, kind):
 
 async def test_a_pause_that_waits_for_the_disk_never_follows_its_release(world):
     rig = await world.add("plug")
-    disk = world.hass.data[KEEPER]._journal._lock
+    disk = world.hass.data[DRIVERS]._journal._lock
     await disk.acquire()
-    world.home.agenda.receive(world.broadcast(lead_s=0))
+    world.home.schedule.receive(world.broadcast(lead_s=0))
     world.home.reschedule()
     assert rig.appliance.status == "paused"
     world.hass.loop.call_soon(rig.appliance.resume)
@@ -228,7 +228,7 @@ async def test_damaged_events_and_models_do_not_stop_the_set_up(world, field, ex
     await world.crash(meanwhile=damage)
     assert not rig.device.is_held
     assert rig.status == "learning"
-    assert rig.appliance.senses.learner is not None
+    assert rig.appliance.monitor.learner is not None
 
 
 async def test_an_announced_event_still_runs_after_a_crash(world):

@@ -8,11 +8,16 @@ from homeassistant.components.climate import ClimateEntityFeature as Feature
 from homeassistant.core import State
 from homeassistant.util.unit_system import US_CUSTOMARY_SYSTEM
 
-from custom_components.thermal_flex.actuators import Goal
-from custom_components.thermal_flex.actuators.shift import moved_setpoint
+from custom_components.thermal_flex.control.actuators import Goal
+from custom_components.thermal_flex.control.actuators.setpoint_move import moved_setpoint
 from custom_components.thermal_flex.core.learning import Category, from_celsius, to_celsius
 from custom_components.thermal_flex.core.model import ApplianceModel, Direction, Kind
-from custom_components.thermal_flex.settings import ApplianceConfig, ApplianceType, Choices, Wiring
+from custom_components.thermal_flex.settings import (
+    ApplianceConfig,
+    ApplianceEntities,
+    ApplianceOptions,
+    ApplianceType,
+)
 from tests.integration.devices import OFF_S, ON_S, Tank, Thermostat
 
 thermostats = pytest.mark.parametrize("kind", ["climate", "water_heater"])
@@ -255,7 +260,7 @@ async def test_a_reversible_unit_is_learned_anew_when_the_season_changes(world):
 def test_every_move_works_is_bounded_and_stays_within_all_limits():
     rng, moves = random.Random(1), 0
     for _ in range(5000):
-        wiring = Wiring(
+        wiring = ApplianceEntities(
             control="x", control_domain="climate", appliance_type=rng.choice(list(ApplianceType))
         )
         traits, unit = wiring.traits, rng.choice(["°C", "°F"])
@@ -264,7 +269,7 @@ def test_every_move_works_is_bounded_and_stays_within_all_limits():
         t_min, t_max, direction = usual_c - half_c, usual_c + half_c, rng.choice(list(Direction))
         model = ApplianceModel(on_s=1, off_s=1, power_w=1, kind=traits.kind)
         warms = (traits.kind is Kind.COOLING) == (direction is Direction.REDUCE)
-        choices = replace(Choices.defaults(traits), use_own_band=rng.random() < 0.5)
+        choices = replace(ApplianceOptions.defaults(traits), use_own_band=rng.random() < 0.5)
         own_band = choices.use_own_band and traits.category is Category.WATER_HEATER
         floor_c = min(traits.low_c, t_min - 1) if own_band else traits.low_c
         goal = Goal(

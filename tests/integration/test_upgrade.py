@@ -5,7 +5,7 @@ import json
 import pytest
 from homeassistant.util.unit_system import US_CUSTOMARY_SYSTEM
 
-from custom_components.thermal_flex.actuators import Undo
+from custom_components.thermal_flex.control.actuators import Undo
 from custom_components.thermal_flex.core.learning import to_celsius
 from tests.integration.devices import Thermostat
 from tests.integration.lying_devices import Programme, StalePlug

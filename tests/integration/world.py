@@ -18,12 +18,17 @@ from pytest_homeassistant_custom_component.common import MockConfigEntry, async_
 
 from custom_components.thermal_flex.clock import get_clock
 from custom_components.thermal_flex.const import DOMAIN
+from custom_components.thermal_flex.control import DRIVERS, DriverRegistry
 from custom_components.thermal_flex.core.learning import Learner
 from custom_components.thermal_flex.core.messages import Broadcast, Scheme, Signer
 from custom_components.thermal_flex.core.model import Direction, Kind
-from custom_components.thermal_flex.safety import KEEPER, Keeper
 from custom_components.thermal_flex.sensing.feeder import sources
-from custom_components.thermal_flex.settings import ApplianceConfig, ApplianceType, Choices, Wiring
+from custom_components.thermal_flex.settings import (
+    ApplianceConfig,
+    ApplianceEntities,
+    ApplianceOptions,
+    ApplianceType,
+)
 from custom_components.thermal_flex.tracked import reference
 from tests.integration.devices import OFF_S, ON_S, Plant, Plug, Tank, Thermostat
 from tests.integration.platforms import add_entity
@@ -118,7 +123,7 @@ class World:
         if self.entry is None:
             await self.start()
         hass, rig = self.hass, await self.install(kind, **options)
-        wiring = Wiring(
+        wiring = ApplianceEntities(
             **{
                 "control": reference(hass, rig.device.entity_id),
                 "control_domain": rig.device.domain,
@@ -131,7 +136,7 @@ class World:
             }
             | (wiring or {})
         )
-        chosen = replace(Choices.defaults(wiring.traits), **choices or {})
+        chosen = replace(ApplianceOptions.defaults(wiring.traits), **choices or {})
         config = ApplianceConfig(f"appliance-{next(_ids)}", wiring, chosen)
         if learned:
             self._seed(rig, config, position_s)
@@ -147,7 +152,7 @@ class World:
         return rig
 
     def _seed(self, rig, config, position_s):
-        plant, wiring = rig.plant, config.wiring
+        plant, wiring = rig.plant, config.entities
         kind = Kind.HEATING if plant.heats else Kind.COOLING
         learner = Learner(wiring.hints(kind))
         for at, watts, celsius in past(plant, self.now, position_s):
@@ -180,7 +185,7 @@ class World:
     def broadcast(self, lead_s=30, **fields):
         defaults = {
             "id": f"event-{next(_ids)}",
-            "start": self.now + self.home.agenda.hub_ahead_s + lead_s,
+            "start": self.now + self.home.schedule.hub_ahead_s + lead_s,
             "duration_s": 300.0,
             "direction": Direction.REDUCE,
             "scheme": Scheme.INDIVRED,
@@ -270,23 +275,23 @@ class World:
         if meanwhile is not None:
             meanwhile()
         get_clock(hass).started_at = self.now
-        hass.data[KEEPER] = Keeper(hass)
-        await hass.data[KEEPER].async_start()
+        hass.data[DRIVERS] = DriverRegistry(hass)
+        await hass.data[DRIVERS].async_start()
         assert await hass.config_entries.async_setup(self.entry.entry_id)
         await self.settle()
 
     @callback
     def halt(self):
-        if KEEPER in self.hass.data:
-            for driver in self.hass.data[KEEPER].drivers.values():
+        if DRIVERS in self.hass.data:
+            for driver in self.hass.data[DRIVERS].drivers.values():
                 driver.halt()
 
     async def close(self):
         self.halt()
         if self.entry is not None and self.entry.state is ConfigEntryState.LOADED:
             await self.finish(self.hass.config_entries.async_unload(self.entry.entry_id))
-        if KEEPER in self.hass.data:
-            self.hass.data[KEEPER].drivers.clear()
+        if DRIVERS in self.hass.data:
+            self.hass.data[DRIVERS].drivers.clear()
 
 
 def _needs_thread(job):

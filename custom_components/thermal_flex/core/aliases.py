@@ -9,7 +9,8 @@ leads from a path as an earlier release spelled it to today's, both relative to 
     "hub:Hub.bulletin": "broadcasts"        an attribute of a class's instances
 
 An alias is the very object that it stands for, so patching through it reaches the code that runs.
-Nothing is imported until it is asked for.
+Nothing is imported until it is asked for, which takes an import hook. Code that runs inside Home
+Assistant calls `install_loaded` at the end of its `__init__` instead, which needs none.
 """
 
 import sys
@@ -35,7 +36,28 @@ _KEEP: set[tuple[str, str]] = set()
 
 def install(package: str, table: Mapping[str, str], *, moved_to: str | None = None) -> None:
     """Serve a package's old names. Today's paths are in `moved_to`, if that is another package."""
-    new_package = moved_to or package
+    _register(package, table, moved_to or package)
+    if _FINDER not in sys.meta_path:
+        sys.meta_path.insert(0, _FINDER)
+    for path in {*_SUBMODULES, *_NAMES, *_ATTRIBUTES} & sys.modules.keys():
+        _add_old_names(sys.modules[path])
+
+
+def install_loaded(package: str, table: Mapping[str, str]) -> None:
+    """Serve a package's old names without an import hook, by importing all that they lead to."""
+    _register(package, table, package)
+    for path in {*_SUBMODULES, *_NAMES, *_ATTRIBUTES}:
+        if f"{path}.".startswith(f"{package}."):
+            _add_old_names(import_module(path))
+    # The longest old path goes last, since it overrules that of its package.
+    for old in sorted(f"{package}.{old}" for old in table if ":" not in old):
+        today = import_module(_MOVED[old]).__name__
+        for path, module in list(sys.modules.items()):
+            if f"{path}.".startswith(f"{today}."):
+                sys.modules[old + path.removeprefix(today)] = module
+
+
+def _register(package: str, table: Mapping[str, str], new_package: str) -> None:
     for old, new in table.items():
         if ":" not in old:
             _MOVED[f"{package}.{old}"] = f"{new_package}.{new}"
@@ -52,10 +74,6 @@ def install(package: str, table: Mapping[str, str], *, moved_to: str | None = No
             module, _, new_name = new.rpartition(":")
             module = f"{new_package}.{module}" if module else _today(path)
             _NAMES[_today(path)][name] = module, new_name
-    if _FINDER not in sys.meta_path:
-        sys.meta_path.insert(0, _FINDER)
-    for path in {*_SUBMODULES, *_NAMES, *_ATTRIBUTES} & sys.modules.keys():
-        _add_old_names(sys.modules[path])
 
 
 def _today(path: str) -> str:

@@ -1,4 +1,4 @@
-"""Drawing lots that every party can repeat."""
+"""The lot: a random choice that every party can repeat."""
 
 from hashlib import blake2b
 

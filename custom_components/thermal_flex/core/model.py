@@ -1,4 +1,4 @@
-"""What is known about an appliance, and how much of its cycle can be moved.
+"""The appliance model, and how much of its cycle can be moved.
 
 In the paper's symbols an appliance keeps a band of width Δ, moves away from its limit at speed v
 while it runs and drifts back at speed w, so `on_s` = Δ/v and `off_s` = Δ/w.

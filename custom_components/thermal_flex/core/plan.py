@@ -28,7 +28,7 @@ WHOLE = 1000
 _RESTART_WITHIN = 0.6
 
 
-class Choice(NamedTuple):
+class PlanChoice(NamedTuple):
     """One schedule of holds. On the wire it is a list, without the defaults at its end."""
 
     chance: float
@@ -45,12 +45,12 @@ class Choice(NamedTuple):
     def to_wire(self) -> list[float]:
         """Return the shortest list that reads back as this choice."""
         values = list(self)
-        while len(values) > 1 and values[-1] == Choice(0)[len(values) - 1]:
+        while len(values) > 1 and values[-1] == PlanChoice(0)[len(values) - 1]:
             values.pop()
         return values
 
 
-Row = tuple[Choice, ...]
+Row = tuple[PlanChoice, ...]
 Traits = tuple[float, float, float, float]
 
 _SECONDS = number(0, MAX_PHASE_S)
@@ -67,7 +67,7 @@ def traits(phase_s: float, full_hold_s: float, earliest_s: float, max_hold_s: fl
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Table:
+class PlanTable:
     """The choices of one group. Row i is for phases that begin i steps after `origin_s`."""
 
     centre: Traits
@@ -84,7 +84,7 @@ def _row(value: object) -> Row:
     if not all(isinstance(choice, list) and choice for choice in value):
         raise vol.Invalid("expected each choice to be a list of numbers")
     # Values past those known here are a newer hub's additions.
-    row = tuple(Choice(*map(_SECONDS, choice[: len(Choice._fields)])) for choice in value)
+    row = tuple(PlanChoice(*map(_SECONDS, choice[: len(PlanChoice._fields)])) for choice in value)
     if sum(choice.chance for choice in row) > WHOLE:
         raise vol.Invalid(f"expected chances that add up to at most {WHOLE}")
     return row
@@ -112,7 +112,7 @@ _PLAN = record(
 class Plan:
     """The parameters of a planned broadcast."""
 
-    tables: tuple[Table, ...] = ()
+    tables: tuple[PlanTable, ...] = ()
     tanks: Row = ()
     """For `Pattern.DRAWS`. Runs follow draws, not a clock, so one lot covers the whole event."""
     tail_s: float = 0.0
@@ -145,7 +145,7 @@ class Plan:
     def from_wire(cls, data: Mapping[str, Any]) -> Self:
         """Read a broadcast's `parameters`, or raise `MessageError`."""
         fields = validate(_PLAN, data)
-        fields["tables"] = tuple(Table(**table) for table in fields["tables"])
+        fields["tables"] = tuple(PlanTable(**table) for table in fields["tables"])
         return cls(**fields)
 
 
@@ -155,7 +155,7 @@ class Planned:
 
     event_id: str
     appliance_id: str
-    table: Table | None
+    table: PlanTable | None
     tanks: Row
     tail_s: float
 
@@ -177,14 +177,14 @@ class Planned:
             until_s = min(until_s, at_s + self.table.trim * full_s)
         return Slot(at_s, None if until_s == inf else until_s)
 
-    def _look_up(self, phase_start_s: float) -> Choice | None:
+    def _look_up(self, phase_start_s: float) -> PlanChoice | None:
         if (table := self.table) is None:
             return None
         index = floor((phase_start_s - table.origin_s) / table.step_s)
         # Each row has its own lot, so that passing over one phase says nothing about the next.
         return self._pick(table.rows[index], str(index)) if 0 <= index < len(table.rows) else None
 
-    def _pick(self, row: Row, purpose: str) -> Choice | None:
+    def _pick(self, row: Row, purpose: str) -> PlanChoice | None:
         lot = WHOLE * draw(self.event_id, self.appliance_id, purpose) if row else 0.0
         for choice in row:
             if (lot := lot - choice.chance) < 0:

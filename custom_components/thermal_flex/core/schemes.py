@@ -1,4 +1,4 @@
-"""From a broadcast to what one appliance is asked to do."""
+"""Schemes: from a broadcast to one appliance's order."""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Adding and changing an appliance."""
+"""The subentry flow that adds or reconfigures an appliance."""
 
 from .appliance import ApplianceFlow
 

@@ -11,14 +11,14 @@ from homeassistant.core import State, callback
 
 from ..clock import get_clock
 from ..const import DOMAIN
+from ..control import DRIVERS
 from ..core.learning import Verdict
 from ..core.messages import MAX_APPLIANCES
-from ..safety import KEEPER
 from ..sensing import async_learn, current_kind, learner_store
-from ..settings import ApplianceConfig, Choices, Wiring
+from ..settings import ApplianceConfig, ApplianceEntities, ApplianceOptions
 from ..texts import async_load_texts
 from ..tracked import reference, resolve
-from . import confirm, entities
+from . import confirm, selection
 
 # Most histories are read sooner than a progress screen could be.
 QUICK_S = 5.0
@@ -46,7 +46,7 @@ class ApplianceFlow(ConfigSubentryFlow):
     ) -> SubentryFlowResult:
         """Go through the same steps, filled in."""
         self._before = ApplianceConfig.from_data(self._get_reconfigure_subentry().data)
-        current = {CONF_ENTITY_ID: resolve(self.hass, self._before.wiring.control)}
+        current = {CONF_ENTITY_ID: resolve(self.hass, self._before.entities.control)}
         return await self._async_pick_control("reconfigure", user_input, current)
 
     async def _async_pick_control(
@@ -57,12 +57,14 @@ class ApplianceFlow(ConfigSubentryFlow):
             entity_id = resolve(self.hass, user_input[CONF_ENTITY_ID]) or user_input[CONF_ENTITY_ID]
             if self._is_taken(reference(self.hass, entity_id)):
                 errors[CONF_ENTITY_ID] = "already_added"
-            elif refusal := entities.refuse_control(self.hass, entity_id):
+            elif refusal := selection.refuse_control(self.hass, entity_id):
                 errors[CONF_ENTITY_ID] = refusal
             elif (state := self.hass.states.get(entity_id)) is not None:
                 self._control = state
                 return await self.async_step_sensors()
-        schema = self.add_suggested_values_to_schema(entities.CONTROL_SCHEMA, user_input or current)
+        schema = self.add_suggested_values_to_schema(
+            selection.CONTROL_SCHEMA, user_input or current
+        )
         return self.async_show_form(
             step_id=step_id,
             data_schema=schema,
@@ -76,19 +78,19 @@ class ApplianceFlow(ConfigSubentryFlow):
         """Say what the appliance is, and what measures it."""
         hass, errors = self.hass, {}
         if user_input is not None and not (
-            errors := entities.refuse_sensors(hass, self._control, user_input)
+            errors := selection.refuse_sensors(hass, self._control, user_input)
         ):
             self._name = user_input[CONF_NAME].strip()
-            self._config = self._draft(entities.build_wiring(hass, self._control, user_input))
+            self._config = self._draft(selection.build_entities(hass, self._control, user_input))
             self._learning = hass.async_create_background_task(
                 self._async_learn(), f"{DOMAIN} preview"
             )
             done, _ = await asyncio.wait([self._learning], timeout=QUICK_S)
             return await (self.async_step_confirm() if done else self.async_step_learn())
-        values = user_input or self._earlier_answers() or entities.suggest(hass, self._control)
+        values = user_input or self._earlier_answers() or selection.suggest(hass, self._control)
         return self.async_show_form(
             step_id="sensors",
-            data_schema=self.add_suggested_values_to_schema(entities.SENSORS_SCHEMA, values),
+            data_schema=self.add_suggested_values_to_schema(selection.SENSORS_SCHEMA, values),
             errors=errors,
         )
 
@@ -111,7 +113,7 @@ class ApplianceFlow(ConfigSubentryFlow):
         hass, errors = self.hass, {}
         if user_input is not None:
             self._config = confirm.apply(hass, self._config, user_input)
-            if (refusal := self._config.choices.contradiction) is None:
+            if (refusal := self._config.options.contradiction) is None:
                 return await self._async_finish()
             errors["base"] = refusal
         return self.async_show_form(
@@ -131,7 +133,7 @@ class ApplianceFlow(ConfigSubentryFlow):
             self._learning.cancel()
 
     async def _async_finish(self) -> SubentryFlowResult:
-        data, control = self._config.to_data(), self._config.wiring.control
+        data, control = self._config.to_data(), self._config.entities.control
         if self.source != SOURCE_RECONFIGURE:
             # The appliance carries on from here, and need not read the history again.
             await learner_store(self.hass, self._config.id).async_save(self._learned)
@@ -147,40 +149,40 @@ class ApplianceFlow(ConfigSubentryFlow):
         )
 
     def _is_taken(self, ref: str) -> bool:
-        if self._before is not None and self._before.wiring.control == ref:
+        if self._before is not None and self._before.entities.control == ref:
             return False
         return any(subentry.unique_id == ref for subentry in self._get_entry().subentries.values())
 
     def _earlier_answers(self) -> dict[str, Any] | None:
         if self._before is None:
             return None
-        wiring = self._before.wiring
-        refs = {key: getattr(wiring, key) for key in entities.SENSORS}
+        entities = self._before.entities
+        refs = {key: getattr(entities, key) for key in selection.SENSORS}
         return {key: resolve(self.hass, ref) for key, ref in refs.items() if ref} | {
             CONF_NAME: self._get_reconfigure_subentry().title,
-            entities.CONF_TYPE: wiring.appliance_type.value,
-            entities.CONF_STATED_POWER: wiring.stated_power_w,
+            selection.CONF_TYPE: entities.appliance_type.value,
+            selection.CONF_STATED_POWER: entities.stated_power_w,
         }
 
-    def _draft(self, wiring: Wiring) -> ApplianceConfig:
-        defaults = Choices.defaults(wiring.traits)
+    def _draft(self, entities: ApplianceEntities) -> ApplianceConfig:
+        defaults = ApplianceOptions.defaults(entities.traits)
         if (before := self._before) is None:
-            return ApplianceConfig(secrets.token_hex(8), wiring, defaults)
-        choices = before.choices
-        if wiring.appliance_type is not before.wiring.appliance_type:
+            return ApplianceConfig(secrets.token_hex(8), entities, defaults)
+        options = before.options
+        if entities.appliance_type is not before.entities.appliance_type:
             # A fridge's limits and protections are not a water heater's.
             names = ["min_run_s", "min_rest_s", "max_pause_s", "low_c", "high_c"]
             names += ["widen_band", "use_own_band"]
-            choices = replace(choices, **{name: getattr(defaults, name) for name in names})
-        wiring = replace(wiring, protected_entity=before.wiring.protected_entity)
-        return ApplianceConfig(before.id, wiring, choices)
+            options = replace(options, **{name: getattr(defaults, name) for name in names})
+        entities = replace(entities, protected_entity=before.entities.protected_entity)
+        return ApplianceConfig(before.id, entities, options)
 
     async def _async_learn(self) -> Verdict:
-        hass, wiring = self.hass, self._config.wiring
+        hass, entities = self.hass, self._config.entities
         await async_load_texts(hass)
-        driver = hass.data[KEEPER].drivers.get(wiring.control) if KEEPER in hass.data else None
+        driver = hass.data[DRIVERS].drivers.get(entities.control) if DRIVERS in hass.data else None
         holds = driver.log.records if driver else ()
         now = get_clock(hass).now()
-        feeder = await async_learn(hass, wiring, current_kind(hass, wiring), holds=holds)
+        feeder = await async_learn(hass, entities, current_kind(hass, entities), holds=holds)
         self._learned = await hass.async_add_executor_job(feeder.to_data, now)
         return await hass.async_add_executor_job(feeder.learner.verdict, now)

@@ -1,4 +1,4 @@
-"""The last step: what was learned, what can go wrong, and the advanced settings."""
+"""The confirmation step: what was learned, what can go wrong, and the advanced settings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,8 +18,8 @@ from homeassistant.helpers.selector import (
 )
 
 from ..core.learning import Category, Verdict, from_celsius, rate_from_celsius, to_celsius
-from ..leeway import lowest_setpoint_c
 from ..settings import HIGHEST_C, LOWEST_C, MAX_EVENTS_PER_DAY, MAX_PAUSE_MINUTES, ApplianceConfig
+from ..temperature_limits import lowest_setpoint_c
 from ..texts import text
 from ..tracked import reference, resolve
 
@@ -43,7 +43,7 @@ def _number(low: float, high: float, step: float, unit: str | None = None) -> Nu
 
 def confirm_schema(hass: HomeAssistant, config: ApplianceConfig) -> probatio.Schema:
     """Return the form, filled in from `config`, with only the settings that apply."""
-    wiring, choices, unit = config.wiring, config.choices, hass.config.units.temperature_unit
+    entities, options, unit = config.entities, config.options, hass.config.units.temperature_unit
     fields: dict[Any, Any] = {}
 
     def add(key: str, default: object, selector: object) -> None:
@@ -55,26 +55,26 @@ def confirm_schema(hass: HomeAssistant, config: ApplianceConfig) -> probatio.Sch
         fields[marker] = EntitySelector(EntitySelectorConfig(domain=domain))
 
     degrees = _number(from_celsius(LOWEST_C, unit), from_celsius(HIGHEST_C, unit), 0.1, unit)
-    if wiring.uses_limits:
+    if entities.uses_limits:
         for key, name in _TEMPERATURES.items():
-            add(key, round(from_celsius(getattr(choices, name), unit), 1), degrees)
-    if wiring.has_thermometer:
-        add("widen_band", choices.widen_band, BooleanSelector())
-    if wiring.has_thermometer and wiring.traits.category is Category.WATER_HEATER:
-        add("use_own_band", choices.use_own_band, BooleanSelector())
-    if not wiring.is_plug:
-        add("allow_increase", choices.allow_increase, BooleanSelector())
-    add("events_per_day", choices.events_per_day, _number(0, MAX_EVENTS_PER_DAY, 1))
+            add(key, round(from_celsius(getattr(options, name), unit), 1), degrees)
+    if entities.has_thermometer:
+        add("widen_band", options.widen_band, BooleanSelector())
+    if entities.has_thermometer and entities.traits.category is Category.WATER_HEATER:
+        add("use_own_band", options.use_own_band, BooleanSelector())
+    if not entities.is_plug:
+        add("allow_increase", options.allow_increase, BooleanSelector())
+    add("events_per_day", options.events_per_day, _number(0, MAX_EVENTS_PER_DAY, 1))
     for key, name in _MINUTES.items():
         low, high = (1, MAX_PAUSE_MINUTES) if name == "max_pause_s" else (0, 60)
-        add(key, getattr(choices, name) / 60, _number(low, high, 0.5, UnitOfTime.MINUTES))
-    if wiring.is_plug:
-        add_entity("timer_script", choices.timer_script, ["script"])
+        add(key, getattr(options, name) / 60, _number(low, high, 0.5, UnitOfTime.MINUTES))
+    if entities.is_plug:
+        add_entity("timer_script", options.timer_script, ["script"])
     flags = [Platform.BINARY_SENSOR, Platform.SWITCH, "input_boolean", "schedule"]
-    add_entity("protected_entity", wiring.protected_entity, flags)
+    add_entity("protected_entity", entities.protected_entity, flags)
     return probatio.Schema(
         {
-            probatio.Optional(OBSERVE_ONLY, default=choices.observe_only): BooleanSelector(),
+            probatio.Optional(OBSERVE_ONLY, default=options.observe_only): BooleanSelector(),
             probatio.Required(ADVANCED): section(probatio.Schema(fields), {"collapsed": True}),
         }
     )
@@ -92,19 +92,19 @@ def apply(hass: HomeAssistant, config: ApplianceConfig, form: Mapping[str, Any])
         if (celsius := to_celsius(given.get(key), unit)) is not None:
             changes[name] = round(celsius, 2)
     changes |= {key: given[key] for key in _FLAGS if key in given}
-    choices = replace(
-        config.choices,
+    options = replace(
+        config.options,
         observe_only=form[OBSERVE_ONLY],
         events_per_day=int(given["events_per_day"]),
         timer_script=script,
         **changes,
     )
-    return ApplianceConfig(config.id, replace(config.wiring, protected_entity=protector), choices)
+    return ApplianceConfig(config.id, replace(config.entities, protected_entity=protector), options)
 
 
 def describe(hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict) -> dict[str, str]:
     """Return the step's text, in the owner's units."""
-    wiring, known, unit = config.wiring, verdict.known, hass.config.units.temperature_unit
+    entities, known, unit = config.entities, verdict.known, hass.config.units.temperature_unit
 
     def degrees(celsius: float) -> str:
         return f"{round(from_celsius(celsius, unit), 1):g} {unit}"
@@ -118,21 +118,21 @@ def describe(hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict) -> 
     if known.t_min is not None and known.t_max is not None:
         low, high = degrees(known.t_min), degrees(known.t_max)
         facts.append(text(hass, "common.found_band", low=low, high=high))
-    low, high = degrees(config.choices.low_c), degrees(config.choices.high_c)
-    if wiring.is_plug:
+    low, high = degrees(config.options.low_c), degrees(config.options.high_c)
+    if entities.is_plug:
         risks = [text(hass, "common.risk_plug")]
-        if wiring.has_thermometer:
+        if entities.has_thermometer:
             risks.append(text(hass, "common.risk_limits", low=low, high=high))
     else:
-        shift = f"{round(rate_from_celsius(wiring.traits.max_shift_c, unit), 1):g} {unit}"
+        shift = f"{round(rate_from_celsius(entities.traits.max_shift_c, unit), 1):g} {unit}"
         risks = [text(hass, "common.risk_thermostat", shift=shift, low=low, high=high)]
-    if wiring.traits.category in (Category.FRIDGE, Category.FREEZER):
+    if entities.traits.category in (Category.FRIDGE, Category.FREEZER):
         risks.append(text(hass, "common.risk_medicines"))
-    if wiring.traits.category is Category.WATER_HEATER:
+    if entities.traits.category is Category.WATER_HEATER:
         risks.append(text(hass, "common.risk_bacteria"))
     if (
         verdict.model
-        and (lowest_c := lowest_setpoint_c(config, verdict.model)) < config.choices.low_c
+        and (lowest_c := lowest_setpoint_c(config, verdict.model)) < config.options.low_c
     ):
         risks.append(text(hass, "common.risk_own_band", lowest=degrees(lowest_c)))
     return {

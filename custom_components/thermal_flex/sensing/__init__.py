@@ -1,6 +1,6 @@
-"""From Home Assistant's states, recorded and live, to the learner."""
+"""Sensing: feeds Home Assistant's recorded and live states to the learner."""
 
 from .history import async_learn, current_kind
-from .senses import Senses, learner_store
+from .monitor import ApplianceMonitor, learner_store
 
-__all__ = ["Senses", "async_learn", "current_kind", "learner_store"]
+__all__ = ["ApplianceMonitor", "async_learn", "current_kind", "learner_store"]

@@ -1,4 +1,4 @@
-"""Turning states into samples, the same way for history and for live states."""
+"""The feeder, which turns recorded and live states into samples in the same way."""
 
 from enum import StrEnum
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_OFF, STATE_ON, UnitOfTemperature
 from homeassistant.core import State
 
-from ..actuators import readings
-from ..actuators.vendors import GENERIC, Vendor
+from ..control.actuators import readings
+from ..control.actuators.vendors import GENERIC, Vendor
 from ..core.learning import Learner, to_celsius, to_watts
 from ..core.model import Kind
-from ..settings import Wiring
+from ..settings import ApplianceEntities
 from ..tracked import is_known
 
 _ON_OFF = {STATE_ON: True, STATE_OFF: False}
@@ -18,7 +18,7 @@ _UNITS = (UnitOfTemperature.CELSIUS, UnitOfTemperature.FAHRENHEIT)
 _PLAUSIBLE_BEYOND_LIMITS_C = 12.0
 
 
-class Role(StrEnum):
+class SourceRole(StrEnum):
     """What an entity tells us."""
 
     CONTROL = "control"
@@ -27,35 +27,35 @@ class Role(StrEnum):
     RUNNING = "running_sensor"
 
 
-def sources(wiring: Wiring) -> dict[Role, str]:
+def sources(entities: ApplianceEntities) -> dict[SourceRole, str]:
     """Return the reference of each entity that the learner reads."""
-    return {role: ref for role in Role if (ref := getattr(wiring, role.value)) is not None}
+    return {role: ref for role in SourceRole if (ref := getattr(entities, role.value)) is not None}
 
 
 class Feeder:
     """Feeds one learner. It touches nothing else, so it can run in any one thread."""
 
     def __init__(
-        self, learner: Learner, wiring: Wiring, kind: Kind, vendor: Vendor = GENERIC
+        self, learner: Learner, entities: ApplianceEntities, kind: Kind, vendor: Vendor = GENERIC
     ) -> None:
         self.learner = learner
         self.kind = kind
         self.setpoint_c: float | None = None
         self.is_held = False
-        self._wiring = wiring
+        self._entities = entities
         self._vendor = vendor
         self._control: tuple[State, str] | None = None
 
-    def feed(self, role: Role, time: float, state: State | None, unit: str) -> None:
+    def feed(self, role: SourceRole, time: float, state: State | None, unit: str) -> None:
         """Take a state. Thermostats report in `unit`, Home Assistant's own."""
-        if role is Role.CONTROL:
+        if role is SourceRole.CONTROL:
             self._feed_control(time, state if is_known(state) else None, unit)
             return
         value = None if state is None else state.state
         own_unit = None if state is None else state.attributes.get(ATTR_UNIT_OF_MEASUREMENT)
-        if role is Role.POWER:
+        if role is SourceRole.POWER:
             self.learner.add_power(time, to_watts(value, own_unit))
-        elif role is Role.TEMPERATURE:
+        elif role is SourceRole.TEMPERATURE:
             self.learner.add_temperature(time, to_celsius(value, own_unit or unit))
         else:
             self.learner.add_running(time, _ON_OFF.get(value or ""))
@@ -75,7 +75,7 @@ class Feeder:
     def to_data(self, now: float) -> dict[str, Any]:
         """Return what was learned, and from what, as plain JSON data."""
         return {
-            "sources": {role.value: ref for role, ref in sources(self._wiring).items()},
+            "sources": {role.value: ref for role, ref in sources(self._entities).items()},
             "kind": self.kind.value,
             "saved_at": now,
             "snapshot": self.learner.snapshot(),
@@ -84,7 +84,7 @@ class Feeder:
     def unit_of(self, state: State, unit: str) -> str:
         """Tell from its setpoint whether a thermostat was recorded in the other unit system."""
         attribute = readings.setpoint_attribute(state, self.kind, self._vendor)
-        traits = self._wiring.traits
+        traits = self._entities.traits
         for candidate in (unit, *_UNITS) if attribute else ():
             celsius = to_celsius(state.attributes.get(attribute or ""), candidate)
             if celsius is not None and (
@@ -94,17 +94,17 @@ class Feeder:
         return unit
 
     def _feed_control(self, time: float, state: State | None, unit: str) -> None:
-        wiring, learner = self._wiring, self.learner
-        if wiring.own_running:
+        entities, learner = self._entities, self.learner
+        if entities.own_running:
             learner.add_running(
                 time, None if state is None else readings.is_running(state, self.kind)
             )
-        if wiring.own_temperature:
+        if entities.own_temperature:
             reading = state and state.attributes.get("current_temperature")
             learner.add_temperature(time, to_celsius(reading, unit))
         if state is None:
             return
-        if not wiring.is_plug:
+        if not entities.is_plug:
             learner.set_defrosting(time, state.attributes.get("hvac_action") == "defrosting")
         self._control = state, unit
         if not self.is_held:
@@ -113,6 +113,6 @@ class Feeder:
     def _feed_wishes(self, time: float, state: State, unit: str) -> None:
         self.learner.set_enabled(time, readings.in_service(state, self.kind, self._vendor))
         key = readings.setpoint_attribute(state, self.kind, self._vendor)
-        if key is not None and not self._wiring.is_plug:
+        if key is not None and not self._entities.is_plug:
             self.setpoint_c = to_celsius(state.attributes[key], unit)
             self.learner.add_setpoint(time, self.setpoint_c)

@@ -1,4 +1,4 @@
-"""Learning from the recorder, a little at a time and off the event loop."""
+"""Recorder history, read into a learner a little at a time and off the event loop."""
 
 import asyncio
 from collections import deque
@@ -12,16 +12,16 @@ from homeassistant.core import HomeAssistant, State
 from homeassistant.helpers.recorder import get_instance
 from homeassistant.util import dt as dt_util
 
-from ..actuators import readings
-from ..actuators.vendors import vendor_of
 from ..clock import get_clock
 from ..const import LOGGER
+from ..control import HoldRecord
+from ..control.actuators import readings
+from ..control.actuators.vendors import vendor_of
 from ..core.learning import Learner
 from ..core.model import DAY_S, HOUR_S, Kind
-from ..safety import HoldRecord
-from ..settings import Wiring
+from ..settings import ApplianceEntities
 from ..tracked import resolve
-from .feeder import Feeder, Role, sources
+from .feeder import Feeder, SourceRole, sources
 
 HISTORY_S = 10 * DAY_S
 LONGEST_CHUNK_S = HOUR_S
@@ -35,7 +35,9 @@ COMMIT_TIMEOUT_S = 10.0
 _ROUNDING_S = 0.01
 
 
-def current_kind(hass: HomeAssistant, wiring: Wiring, fallback: Kind | None = None) -> Kind:
+def current_kind(
+    hass: HomeAssistant, wiring: ApplianceEntities, fallback: Kind | None = None
+) -> Kind:
     """Say whether the appliance heats or cools, which for a reversible unit follows its mode."""
     if not wiring.is_reversible:
         return wiring.traits.kind
@@ -46,7 +48,7 @@ def current_kind(hass: HomeAssistant, wiring: Wiring, fallback: Kind | None = No
 
 async def async_learn(
     hass: HomeAssistant,
-    wiring: Wiring,
+    wiring: ApplianceEntities,
     kind: Kind,
     *,
     saved: Mapping[str, Any] | None = None,
@@ -59,13 +61,13 @@ async def async_learn(
     learner starts from there, or from nothing.
     """
     now = get_clock(hass).now()
-    entities = {
+    entity_ids = {
         role: found for role, ref in sources(wiring).items() if (found := resolve(hass, ref))
     }
-    states = {role: hass.states.get(entity_id) for role, entity_id in entities.items()}
-    vendor = vendor_of(hass, entities.get(Role.CONTROL))
+    states = {role: hass.states.get(entity_id) for role, entity_id in entity_ids.items()}
+    vendor = vendor_of(hass, entity_ids.get(SourceRole.CONTROL))
     feeder = Feeder(Learner(wiring.hints(kind)), wiring, kind, vendor)
-    replay = _Replay(hass, feeder, entities, holds, now)
+    replay = _Replay(hass, feeder, entity_ids, holds, now)
     if saved is not None:
         await hass.async_add_executor_job(replay.restore, saved)
     if use_history and "recorder" in hass.config.components:
@@ -84,13 +86,13 @@ class _Replay:
         self,
         hass: HomeAssistant,
         feeder: Feeder,
-        entities: Mapping[Role, str],
+        entity_ids: Mapping[SourceRole, str],
         holds: Iterable[HoldRecord],
         now: float,
     ) -> None:
         self.feeder = feeder
         self._hass = hass
-        self._entities = entities
+        self._entity_ids = entity_ids
         self._holds = [(hold.start, hold.end, hold.boost) for hold in holds]
         self._marks: deque[tuple[float, Callable[[float], None]]] | None = None
         self._now = now
@@ -122,16 +124,16 @@ class _Replay:
             async with asyncio.timeout(COMMIT_TIMEOUT_S):
                 await recorder.async_block_till_done()
         is_recorded = recorder.entity_filter or (lambda entity_id: True)
-        self._all_recorded = all(map(is_recorded, self._entities.values()))
+        self._all_recorded = all(map(is_recorded, self._entity_ids.values()))
         start, length_s = self._start, SHORTEST_CHUNK_S
-        while start < self._now and self._entities:
+        while start < self._now and self._entity_ids:
             end = min(start + length_s, self._now)
             rows = await recorder.async_add_executor_job(self._read_chunk, start, end)
             length_s *= min(2.0, CHUNK_ROWS / max(rows, 1))
             length_s = min(max(length_s, SHORTEST_CHUNK_S), LONGEST_CHUNK_S)
             start = end
 
-    def finish(self, states: Mapping[Role, State | None]) -> None:
+    def finish(self, states: Mapping[SourceRole, State | None]) -> None:
         """Add the states that the recorder may not have."""
         self._note_absence(self._now)
         self._advance(self._now)
@@ -145,20 +147,22 @@ class _Replay:
             # Both ends are exclusive, so the chunks overlap a little.
             dt_util.utc_from_timestamp(start + ahead_s - 0.001),
             dt_util.utc_from_timestamp(end + ahead_s),
-            list(set(self._entities.values())),
+            list(set(self._entity_ids.values())),
             include_start_time_state=first,
             significant_changes_only=False,
         )
         rows = [
             (max(start, state.last_updated_timestamp - ahead_s), role, state)
-            for role, entity_id in self._entities.items()
+            for role, entity_id in self._entity_ids.items()
             for state in cast(list[State], found.get(entity_id, ()))
         ]
         rows.sort(key=lambda row: row[0])
         for time, role, state in rows:
             self._note_absence(time)
             self._advance(time)
-            unit = self.feeder.unit_of(state, self._unit) if role is Role.CONTROL else self._unit
+            unit = (
+                self.feeder.unit_of(state, self._unit) if role is SourceRole.CONTROL else self._unit
+            )
             self.feeder.feed(role, time, state, unit)
         return len(rows)
 

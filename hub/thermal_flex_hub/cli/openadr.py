@@ -11,7 +11,7 @@ from .show import facts, say, table, when
 
 Answer = dict[str, Any]
 
-# As in `openadr.notice.State`, whose import would make this command wait for the whole hub's.
+# As in `VtnEventState`, whose import would make this command wait for the whole hub's.
 _STATES = ("waiting", "accepted", "partly_accepted", "refused", "not_understood", "ignored")
 
 
@@ -22,7 +22,7 @@ _STATES = ("waiting", "accepted", "partly_accepted", "refused", "not_understood"
 @paged
 @calls_hub
 def openadr(hub: Remote, event_id: str | None, source: bool, **query: object) -> Answer:
-    """List the OpenADR links and events, or show one event with its parts and reports."""
+    """List the OpenADR connections and events, or show one event with its segments and reports."""
     if event_id:
         event = hub.call("GET", "openadr", "events", event_id)
         if source:

@@ -7,19 +7,23 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from thermal_flex_hub.core.learning import Status
+from thermal_flex_hub.core.learning import LearningStatus
 from thermal_flex_hub.core.model import ApplianceModel, Direction, Flex, Kind, Pattern, Protections
 from thermal_flex_hub.formatting import duration, power
 
 from .study import Study
 
-_STYLES = {Status.READY: "green", Status.LEARNING: "yellow", Status.UNSUITABLE: "red"}
+_STYLES = {
+    LearningStatus.READY: "green",
+    LearningStatus.LEARNING: "yellow",
+    LearningStatus.UNSUITABLE: "red",
+}
 
 
 def headline(study: Study) -> str:
     """Return the status, with the progress while it is learning."""
     verdict = study.verdict
-    progress = f" ({verdict.progress:.0%})" if verdict.status is Status.LEARNING else ""
+    progress = f" ({verdict.progress:.0%})" if verdict.status is LearningStatus.LEARNING else ""
     return verdict.status.capitalize() + progress
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from thermal_flex_hub.core.learning import Reason, Verdict, from_celsius, rate_from_celsius
+from thermal_flex_hub.core.learning import Verdict, VerdictReason, from_celsius, rate_from_celsius
 from thermal_flex_hub.core.learning.analysis import Analysis
 from thermal_flex_hub.core.learning.units import CELSIUS
 from thermal_flex_hub.files import ReadOptions
@@ -35,8 +35,8 @@ class Study:
         def degrees(celsius: float | None) -> float | None:
             return None if celsius is None else round(from_celsius(celsius, unit), 2)
 
-        advice = " Here, pass --watts." if verdict.reason is Reason.NO_POWER else ""
-        advice = " Here, pass --kind." if verdict.reason is Reason.UNKNOWN_KIND else advice
+        advice = " Here, pass --watts." if verdict.reason is VerdictReason.NO_POWER else ""
+        advice = " Here, pass --kind." if verdict.reason is VerdictReason.UNKNOWN_KIND else advice
         return {
             "status": verdict.status,
             "reason": verdict.message + advice,

@@ -9,7 +9,7 @@ from statistics import fmean, median
 
 import numpy as np
 
-from thermal_flex_hub.core.controller import Controller, Settings
+from thermal_flex_hub.core.controller import Controller, ControllerSettings
 from thermal_flex_hub.core.messages import Profile
 from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MAX_POWER_W
 from thermal_flex_hub.core.model import DAY_S, HOUR_S, NO_PROTECTIONS, ApplianceModel, Kind, Pattern
@@ -32,7 +32,7 @@ class Unit:
     build: Build
     power_w: float
     delay_s: float
-    settings: Settings
+    settings: ControllerSettings
     model: ApplianceModel
     profile: Profile
 
@@ -68,8 +68,8 @@ def real_unit(name: str, index: int, row: FleetRow, can_increase: bool, random: 
     return _unit(name, index, build, power_w, delay_s, settings, model)
 
 
-def _settings(row: FleetRow, can_increase: bool) -> Settings:
-    return Settings(
+def _settings(row: FleetRow, can_increase: bool) -> ControllerSettings:
+    return ControllerSettings(
         protections=row.protections, cuts_power=not can_increase, can_increase=can_increase
     )
 
@@ -80,7 +80,7 @@ def _unit(
     build: Build,
     power_w: float,
     delay_s: float,
-    settings: Settings,
+    settings: ControllerSettings,
     model: ApplianceModel,
 ) -> Unit:
     profile = Controller(settings, model).profile(name)

@@ -14,7 +14,7 @@ from tests.core.controller.lying_world import LyingWorld
 from tests.core.controller.neighbours import Neighbours
 from tests.core.controller.referee import BrokenRule, Referee
 from tests.core.controller.world import make_model
-from thermal_flex_hub.core.controller import Order, Settings
+from thermal_flex_hub.core.controller import ControllerSettings, Order
 from thermal_flex_hub.core.model import Direction, Kind, Pattern, Protections
 from thermal_flex_hub.core.rules import CoordRed, IndivRed, Slot
 
@@ -42,7 +42,7 @@ class Chaos(Neighbours):
         model = replace(model, **random.choice([{}, {}, {}, *unusual]))
         plug = random.random() < 0.5
         owner_limits = {"low_c": model.t_min + 0.5, "high_c": model.t_max - 0.5}
-        settings = Settings(
+        settings = ControllerSettings(
             protections=Protections(
                 min_run_s=random.choice([0, 180, 300]),
                 min_rest_s=random.choice([0, 180, 300]),

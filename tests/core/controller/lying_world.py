@@ -11,8 +11,8 @@ from operator import attrgetter
 
 from tests.core.controller.devices import HIGH, LOW, MOVE, Cloud
 from tests.core.controller.world import World
-from thermal_flex_hub.core.controller import CallStatus, Command, Controller, Reason
-from thermal_flex_hub.core.device import Ledger, PowerCut, SetpointChange
+from thermal_flex_hub.core.controller import CallStatus, Command, Controller, ReleaseReason
+from thermal_flex_hub.core.device import ChangeLedger, PowerCut, SetpointChange
 from thermal_flex_hub.core.model import Direction
 
 CALL_TIMEOUT_S = 30.0
@@ -33,7 +33,7 @@ class LyingWorld(World):
         self.metered_at = self.now
         self.ours = None
         """The command whose value the device really has, however that got there."""
-        self.ledger, self.release_call = Ledger(), CallStatus.DONE
+        self.ledger, self.release_call = ChangeLedger(), CallStatus.DONE
         self.hung_call = self.saved = None
 
     @property
@@ -62,7 +62,7 @@ class LyingWorld(World):
             self.wake_at, self.problems = step.wake_at, step.problems
             self.save(step.save)
             if holds and not self.disk_works:
-                self.controller.resume(self.now, Reason.NO_EFFECT)
+                self.controller.resume(self.now, ReleaseReason.NO_EFFECT)
                 continue
             self.watcher.on_step(self, seen, command)
             if command is Command.RELEASE:
@@ -198,7 +198,7 @@ class LyingWorld(World):
         self.release_call, self.hung_call = CallStatus.DONE, None
 
     def boot(self):
-        self.controller, self.ledger = Controller(self.settings, self.model), Ledger()
+        self.controller, self.ledger = Controller(self.settings, self.model), ChangeLedger()
         if self.disk:
             data = json.loads(self.disk)
             self.ledger.restore(data["ledger"], self.now)

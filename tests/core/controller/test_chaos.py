@@ -19,9 +19,9 @@ from thermal_flex_hub.core.controller import (
 from thermal_flex_hub.core.controller.hold import Hold
 from thermal_flex_hub.core.controller.memory import Memory
 from thermal_flex_hub.core.controller.release import Release
-from thermal_flex_hub.core.controller.signals import Reason
+from thermal_flex_hub.core.controller.signals import ReleaseReason
 from thermal_flex_hub.core.controller.situation import Situation
-from thermal_flex_hub.core.device import Ledger, Origin, PowerCut, SetpointChange, change
+from thermal_flex_hub.core.device import ChangeLedger, Origin, PowerCut, SetpointChange, change
 
 SEQUENCES = 2000
 
@@ -42,7 +42,7 @@ def forgetful_dump(memory, hold, aftercare, dump=snapshot.dump):
 
 
 def without_margin(at):
-    return min(at.natural_s, at.flex.max_hold_s), Reason.MODELLED_LIMIT
+    return min(at.natural_s, at.flex.max_hold_s), ReleaseReason.MODELLED_LIMIT
 
 
 def ignoring_longest_pause(self, protections=Controller.protections):
@@ -95,7 +95,7 @@ REMOVALS = {
     "margin": [(Situation, "allowance", without_margin)],
     "longest pause": [(Controller, "protections", property(ignoring_longest_pause))],
     "intent on disk": [(snapshot, "dump", forgetful_dump)],
-    "release on start-up": [(Controller, "restore", nothing), (Ledger, "restore", nothing)],
+    "release on start-up": [(Controller, "restore", nothing), (ChangeLedger, "restore", nothing)],
     "release on stop": [(Controller, "shut_down", nothing)],
     "release for the owner": [(Controller, "resume", nothing)],
     "cancellation": [(Controller, "cancel", nothing)],
@@ -107,15 +107,15 @@ REMOVALS = {
     "retries": [(release, "FIRST_RETRY_S", inf), (release, "LAST_RETRY_S", inf)],
     "bounded back-off": [(release, "LAST_RETRY_S", inf)],
     "alarm": [(Release, "alarmed", property(lambda self: False, nothing))],
-    "watch for late changes": [(Ledger, "reopen", nothing)],
-    "watch for replays": [(Ledger, "_take_replay", nothing)],
+    "watch for late changes": [(ChangeLedger, "reopen", nothing)],
+    "watch for replays": [(ChangeLedger, "_take_replay", nothing)],
     "watch without a meter's word": [(change, "WATCH_DISPLACED_S", 0.0)],
     "rounding and clamping": [(SetpointChange, "_share", lambda self, value: 0.0)],
     "the schedule is restored": [restoring(selectable=False)],
     "the other end is restored": [restoring(pushed=None)],
     "off stays off": [
         (SetpointChange, "read", blind_to_off),
-        (Ledger, "restore_for", lambda self, change: change.restore(self._state)),
+        (ChangeLedger, "restore_for", lambda self, change: change.restore(self._state)),
         (SetpointChange, "is_interrupted", lambda self, state: state.off),
     ],
     "a new setpoint wins": [(SetpointChange, "_is_ours", owning_every_setpoint)],

@@ -9,18 +9,18 @@ from tests.core.controller.chaos import Greedy
 from tests.core.controller.world import START, World, make_model
 from thermal_flex_hub.core.controller import (
     Command,
+    ControllerSettings,
+    ControllerStatus,
     Obstacle,
     Order,
     Problem,
-    Reason,
-    Settings,
-    Status,
+    ReleaseReason,
 )
 from thermal_flex_hub.core.model import NO_PROTECTIONS, Direction, Kind, Pattern, Protections
 from thermal_flex_hub.core.rules import CoordRed, IndivRed
 
 PAUSE, BOOST, RELEASE = Command.PAUSE, Command.BOOST, Command.RELEASE
-THERMOSTAT = Settings(cuts_power=False, can_increase=True, has_thermometer=True)
+THERMOSTAT = ControllerSettings(cuts_power=False, can_increase=True, has_thermometer=True)
 
 
 def ask(world, at_s, rule=None, duration_s=300, direction=Direction.REDUCE, event_id="event"):
@@ -57,14 +57,19 @@ def test_pauses_at_the_start_and_releases_at_the_modelled_limit_less_the_margin(
         world.run(seconds)
         statuses.append(world.controller.status(world.observation()))
     assert world.commands == [(600, PAUSE), (approx(1560), RELEASE)]
-    assert statuses == [Status.SCHEDULED, Status.PAUSED, Status.RECOVERING, Status.READY]
-    assert [notice.reason for notice in world.notices] == [None, Reason.MODELLED_LIMIT]
+    assert statuses == [
+        ControllerStatus.SCHEDULED,
+        ControllerStatus.PAUSED,
+        ControllerStatus.RECOVERING,
+        ControllerStatus.READY,
+    ]
+    assert [notice.reason for notice in world.notices] == [None, ReleaseReason.MODELLED_LIMIT]
     assert not world.controller.owes_release
 
 
 def test_the_second_batch_is_timed_from_the_observed_start():
     # v/w = 2 and t = 600 give t̃ = 150 and y₁ = 75; y = −150 gives x = 150.
-    world = World(Settings(protections=NO_PROTECTIONS, margin=1.0))
+    world = World(ControllerSettings(protections=NO_PROTECTIONS, margin=1.0))
     world.run(3000)
     ask(world, 3450, CoordRed(600), 600)
     world.run(2000)
@@ -79,20 +84,20 @@ def test_an_increase_interrupts_a_rest():
 
 
 def test_the_longest_pause_comes_first_if_shorter():
-    world = paused(Settings(protections=Protections(max_pause_s=400)))
+    world = paused(ControllerSettings(protections=Protections(max_pause_s=400)))
     world.run(1000)
     assert world.commands[1:] == [(1000, RELEASE)]
-    assert reasons(world) == [Reason.LONGEST_PAUSE]
+    assert reasons(world) == [ReleaseReason.LONGEST_PAUSE]
 
 
 @pytest.mark.parametrize(("opened_s", "released_s"), [(620, 900), (1000, 1080)])
 def test_an_open_door_releases_early_but_after_the_rest(opened_s, released_s):
-    world = paused(Settings(has_thermometer=True))
+    world = paused(ControllerSettings(has_thermometer=True))
     world.run(opened_s - 610)
     world.depth = -0.1
     world.run(1000)
     assert world.commands[1:] == [(released_s, RELEASE)]
-    assert reasons(world) == [Reason.MEASURED_LIMIT]
+    assert reasons(world) == [ReleaseReason.MEASURED_LIMIT]
 
 
 def test_a_cancellation_waits_out_the_rest_and_the_owner_does_not():
@@ -112,11 +117,11 @@ def test_flapping_does_not_restart_the_rest():
         world.run(40)
     world.run(100)
     assert world.commands[1:] == [(900, RELEASE)]
-    assert reasons(world) == [Reason.IN_DOUBT]
+    assert reasons(world) == [ReleaseReason.IN_DOUBT]
 
 
 def test_a_silent_thermometer_is_trusted_only_as_long_as_it_is_usually_silent():
-    world = World(Settings(has_thermometer=True))
+    world = World(ControllerSettings(has_thermometer=True))
     world.run(480)
     world.thermometer = "dead"
     ask(world, 600)
@@ -159,7 +164,7 @@ def test_after_a_crash_it_releases_as_soon_as_the_plug_appears_and_does_not_act_
     world.reachable = True
     world.run(20_000)
     assert world.commands[1:] == [(810, RELEASE)]
-    assert reasons(world) == [Reason.RESTART]
+    assert reasons(world) == [ReleaseReason.RESTART]
 
 
 @pytest.mark.parametrize("on", [True, False])
@@ -170,7 +175,7 @@ def test_the_owner_has_the_last_word(on):
     world.owner_switches(on=on)
     world.run(20_000)
     assert world.commands == [(600, PAUSE)]
-    assert reasons(world) == [Reason.OVERRIDDEN]
+    assert reasons(world) == [ReleaseReason.OVERRIDDEN]
     assert not world.problems
 
 
@@ -184,7 +189,7 @@ def test_a_change_that_outlived_its_hold_is_reclaimed():
     world.controller.reclaim(world.now, "event", Direction.REDUCE)
     world.run(60)
     assert world.commands[2:] == [(3610, RELEASE)]
-    assert reasons(world) == [Reason.MODELLED_LIMIT]
+    assert reasons(world) == [ReleaseReason.MODELLED_LIMIT]
 
 
 def test_a_compressor_that_does_not_restart_is_reported_until_it_does():
@@ -228,7 +233,7 @@ def test_a_wait_after_power_returns_is_learned_and_taken_off_the_next_pause():
 
 
 def test_an_endless_hub_gets_the_daily_limit_and_the_offer_says_so():
-    world = World(Settings(events_per_day=2))
+    world = World(ControllerSettings(events_per_day=2))
     for hour in range(24):
         ask(world, hour * 3600, Greedy(), 3600, event_id=f"e{hour}")
     world.run(86_000)
@@ -239,13 +244,13 @@ def test_an_endless_hub_gets_the_daily_limit_and_the_offer_says_so():
 
 
 def test_observing_only_tells_what_it_would_have_done():
-    world = World(Settings(observe_only=True))
+    world = World(ControllerSettings(observe_only=True))
     ask(world, 600)
     world.run(2000)
     assert world.commands == []
     assert [(n.observed_only, n.reason, round(n.until - START)) for n in world.notices] == [
         (True, None, 1560),
-        (True, Reason.MODELLED_LIMIT, 1560),
+        (True, ReleaseReason.MODELLED_LIMIT, 1560),
     ]
 
 

@@ -8,7 +8,13 @@ import json
 from dataclasses import replace
 from math import inf
 
-from thermal_flex_hub.core.controller import Command, Control, Controller, Observation, Settings
+from thermal_flex_hub.core.controller import (
+    Command,
+    Control,
+    Controller,
+    ControllerSettings,
+    Observation,
+)
 from thermal_flex_hub.core.model import ApplianceModel, Kind
 
 START = 1_800_000_000.0
@@ -38,7 +44,7 @@ class World:
     """Starts at the beginning of a run, with a whole rest seen before it."""
 
     def __init__(self, settings=None, model=None, restart_delay_s=0.0, watcher=None):
-        self.settings = settings or Settings()
+        self.settings = settings or ControllerSettings()
         self.model = self.truth = model or make_model()
         self.restart_delay_s = restart_delay_s
         self.watcher = watcher

@@ -10,23 +10,23 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.histories import DAY, HOUR, START, Thermostat, feed, square, tank, verdict_of
-from thermal_flex_hub.core.learning import Category, Hints, Learner, Reason, Status
+from thermal_flex_hub.core.learning import Category, Hints, Learner, LearningStatus, VerdictReason
 from thermal_flex_hub.core.learning.logs import MAX_STEPS
 from thermal_flex_hub.core.learning.thermometer import MAX_POINTS
 
 
 def test_every_reason_has_its_own_sentence():
-    assert len({reason.message for reason in Reason}) == len(Reason)
+    assert len({reason.message for reason in VerdictReason}) == len(VerdictReason)
 
 
 def test_progress_grows_until_it_is_ready():
     learner = Learner(Hints(has_power=True))
-    assert learner.verdict(START).reason is Reason.NO_DATA
+    assert learner.verdict(START).reason is VerdictReason.NO_DATA
     seen = [feed([s], learner=learner).verdict(s[0] + 100) for s in square(12)[0]]
     progress = [verdict.progress for verdict in seen]
     assert progress == sorted(progress)
     assert all((verdict.model is None) == (verdict.progress < 1) for verdict in seen)
-    assert seen[8].status is Status.LEARNING
+    assert seen[8].status is LearningStatus.LEARNING
     assert seen[8].known.on_s == 900
     model = seen[-1].model
     assert (model.on_s, model.off_s, model.power_w, model.standby_w) == (900, 1800, 100, 1)
@@ -34,7 +34,7 @@ def test_progress_grows_until_it_is_ready():
 
 def test_a_running_state_needs_stated_watts():
     samples = [(time, "running", watts > 50) for time, _, watts in square(20)[0]]
-    assert verdict_of(samples).reason is Reason.NO_POWER
+    assert verdict_of(samples).reason is VerdictReason.NO_POWER
     assert verdict_of(samples, Hints(stated_w=70)).model.power_w == 70
 
 
@@ -46,11 +46,11 @@ def test_a_stuck_running_state_does_not_outvote_the_meter():
 @pytest.mark.parametrize(
     ("shape", "reason"),
     [
-        ({"cycles": 400, "on_s": 70, "off_s": 200}, Reason.SHORT_CYCLES),
-        ({"cycles": 10, "on_s": 1800, "off_s": 23 * HOUR}, Reason.RARE_RUNS),
-        ({"cycles": 20, "on_s": 180, "off_s": 3 * HOUR, "watts": 2200}, Reason.RARE_RUNS),
-        ({"cycles": 60, "watts": 80, "standby_w": 78}, Reason.NEVER_STOPS),
-        ({"cycles": 80, "watts": 2, "standby_w": 0}, Reason.IDLE),
+        ({"cycles": 400, "on_s": 70, "off_s": 200}, VerdictReason.SHORT_CYCLES),
+        ({"cycles": 10, "on_s": 1800, "off_s": 23 * HOUR}, VerdictReason.RARE_RUNS),
+        ({"cycles": 20, "on_s": 180, "off_s": 3 * HOUR, "watts": 2200}, VerdictReason.RARE_RUNS),
+        ({"cycles": 60, "watts": 80, "standby_w": 78}, VerdictReason.NEVER_STOPS),
+        ({"cycles": 80, "watts": 2, "standby_w": 0}, VerdictReason.IDLE),
     ],
 )
 def test_what_cannot_take_part_says_why(shape, reason):
@@ -64,19 +64,21 @@ def test_random_use_is_irregular():
             1, 200 + rng.expovariate(1e-3), 200 + rng.expovariate(3e-4), start=time
         )
         samples += cycle
-    assert verdict_of(samples).reason is Reason.IRREGULAR
+    assert verdict_of(samples).reason is VerdictReason.IRREGULAR
 
 
 def test_an_oven_is_not_ready_although_a_room_used_as_seldom_is():
     samples = [s for day in range(5) for s in square(8, 200, 300, 2000, start=START + day * DAY)[0]]
-    assert verdict_of(samples).status is Status.UNSUITABLE
-    assert verdict_of(samples, Hints(category=Category.ROOM)).status is Status.READY
+    assert verdict_of(samples).status is LearningStatus.UNSUITABLE
+    assert verdict_of(samples, Hints(category=Category.ROOM)).status is LearningStatus.READY
 
 
 def test_a_ready_fridge_that_stops_cycling_is_withdrawn():
     samples, end = square(30)
-    assert feed(samples).verdict(end + 3 * DAY).reason is Reason.IDLE
-    assert feed([*samples, (end, "power", 100)]).verdict(end + DAY).reason is Reason.NEVER_STOPS
+    assert feed(samples).verdict(end + 3 * DAY).reason is VerdictReason.IDLE
+    assert (
+        feed([*samples, (end, "power", 100)]).verdict(end + DAY).reason is VerdictReason.NEVER_STOPS
+    )
 
 
 @pytest.mark.parametrize(("watts", "on_s", "off_s"), [(100.0, 240, 2400), (1.0, 3000, 500)])
@@ -163,7 +165,7 @@ def test_a_clock_that_jumps_ahead_and_back_loses_nothing():
     samples, end = square(20)
     later, _ = square(5, start=end)
     verdict = verdict_of([*samples, (end + 400 * DAY, "power", 1.0), *later])
-    assert (verdict.status, verdict.cycles) == (Status.READY, 23)
+    assert (verdict.status, verdict.cycles) == (LearningStatus.READY, 23)
 
 
 def test_memory_is_bounded_whatever_the_signal():
@@ -209,7 +211,7 @@ def test_any_sequence_of_calls_gives_a_sound_answer(past, hints, calls):
     restored = Learner.restore(hints, json.loads(json.dumps(learner.snapshot(), allow_nan=False)))
     for each in (learner, restored):
         verdict, live = each.verdict(time), each.live(time)
-        assert (verdict.model is not None) == (verdict.status is Status.READY)
+        assert (verdict.model is not None) == (verdict.status is LearningStatus.READY)
         assert 0 <= verdict.progress <= 1
         assert all(isfinite(x) for x in asdict(verdict.known).values() if isinstance(x, float))
         assert live.since is None or live.since <= max(time, each.last_time)

@@ -14,7 +14,7 @@ from support.histories import (
     verdict_of,
     with_defrosts,
 )
-from thermal_flex_hub.core.learning import Learner, Reason, Status
+from thermal_flex_hub.core.learning import Learner, LearningStatus, VerdictReason
 
 pytestmark = needs_data
 
@@ -36,7 +36,7 @@ def test_any_one_day_is_enough(trace):
     for day in range(5):
         start = samples[0][0] + day * DAY
         verdict = verdict_of([s for s in samples if start <= s[0] < start + DAY])
-        assert verdict.status is Status.READY
+        assert verdict.status is LearningStatus.READY
         assert verdict.model.power_w == pytest.approx(reference()[trace]["power_w"], rel=0.1)
 
 
@@ -54,15 +54,15 @@ def test_a_fridge_that_never_stops_is_unsuitable(defrost_w):
     samples = measured_power("fridge-never-stops")
     if defrost_w:
         samples = with_defrosts(samples, defrost_w, every_s=6 * HOUR)
-    assert verdict_of(samples).reason is Reason.NEVER_STOPS
+    assert verdict_of(samples).reason is VerdictReason.NEVER_STOPS
 
 
 def test_a_washing_machine_is_not_ready_at_any_moment():
     learner = Learner()
     for sample in measured_power("washing-machine"):
         verdict = feed([sample], learner=learner).verdict(sample[0])
-        assert verdict.status is not Status.READY
-    assert verdict.reason is Reason.NOT_THERMOSTATIC
+        assert verdict.status is not LearningStatus.READY
+    assert verdict.reason is VerdictReason.NOT_THERMOSTATIC
 
 
 @pytest.mark.parametrize("every_h", [3.5, 6, 24])
@@ -73,8 +73,8 @@ def test_a_washing_machine_run_like_clockwork_is_never_ready(every_h, poll_s):
     for count in range(14):
         samples = [(time + count * every_h * HOUR, source, w) for time, source, w in wash]
         feed(resampled(samples, poll_s) if poll_s else samples, learner=learner)
-        assert learner.verdict(learner.last_time).status is not Status.READY
-    assert learner.verdict(learner.last_time).status is Status.UNSUITABLE
+        assert learner.verdict(learner.last_time).status is not LearningStatus.READY
+    assert learner.verdict(learner.last_time).status is LearningStatus.UNSUITABLE
 
 
 def test_the_live_view_follows_a_measured_fridge_through_surges_and_lamps():

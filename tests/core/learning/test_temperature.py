@@ -5,7 +5,14 @@ from dataclasses import replace
 import pytest
 
 from support.histories import DAY, HOUR, START, Thermostat, feed, only, square, tank, verdict_of
-from thermal_flex_hub.core.learning import Category, Hints, Learner, Reading, Reason, Status
+from thermal_flex_hub.core.learning import (
+    Category,
+    Hints,
+    Learner,
+    LearningStatus,
+    Reading,
+    VerdictReason,
+)
 from thermal_flex_hub.core.model import Kind, Pattern
 
 PLANTS = {
@@ -60,7 +67,7 @@ def test_a_lagging_thermometer_alone_is_corrected_for(name):
 
 def test_a_room_thermometer_alone_cannot_tell_heating_from_cooling():
     verdict = verdict_of(only(PLANTS["room"].samples(), "temperature"), Hints(stated_w=900))
-    assert verdict.reason is Reason.UNKNOWN_KIND
+    assert verdict.reason is VerdictReason.UNKNOWN_KIND
     assert verdict.known.on_s is None
 
 
@@ -134,10 +141,13 @@ def test_a_tank_that_no_one_draws_from_is_seen_through_its_lag():
 
 def test_a_tank_needs_some_days_and_a_thermometer():
     verdict = verdict_of(tank(days=2))
-    assert (verdict.reason, verdict.known.kind) == (Reason.TOO_FEW_DAYS, Kind.HEATING)
+    assert (verdict.reason, verdict.known.kind) == (VerdictReason.TOO_FEW_DAYS, Kind.HEATING)
     assert 0 < verdict.progress < 1
     verdict = verdict_of(only(tank(), "power"), Hints(category=Category.WATER_HEATER))
-    assert (verdict.status, verdict.reason) == (Status.UNSUITABLE, Reason.NEEDS_THERMOMETER)
+    assert (verdict.status, verdict.reason) == (
+        LearningStatus.UNSUITABLE,
+        VerdictReason.NEEDS_THERMOMETER,
+    )
 
 
 def test_only_the_hygiene_cycle_is_protected():

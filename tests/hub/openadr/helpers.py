@@ -4,7 +4,7 @@ import time
 
 from support.hub import eventually
 from tests.core.controller.world import START, World, make_model
-from thermal_flex_hub.core.controller import Command, Settings
+from thermal_flex_hub.core.controller import Command, ControllerSettings
 from thermal_flex_hub.core.schemes import Orders
 
 
@@ -61,7 +61,9 @@ class Street:
     """Fridges spread round their cycle, each under a real controller, in time of their own."""
 
     def __init__(self, count=48):
-        self.worlds = [World(Settings(has_thermometer=False), make_model()) for _ in range(count)]
+        self.worlds = [
+            World(ControllerSettings(has_thermometer=False), make_model()) for _ in range(count)
+        ]
         for place, world in enumerate(self.worlds):
             world.run(3600 + 3600 * (place + 0.5) / count)
         self.profiles = [

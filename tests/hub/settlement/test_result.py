@@ -21,7 +21,7 @@ from support.paper import (
 )
 from thermal_flex_hub.core.messages import HoldReport, Scheme
 from thermal_flex_hub.core.model import Direction, Pattern
-from thermal_flex_hub.core.plan import Choice, Plan
+from thermal_flex_hub.core.plan import Plan, PlanChoice
 
 HALF = replace(EVENT, probability=0.5)
 LONG = replace(HALF, duration_s=480)
@@ -79,7 +79,7 @@ async def test_a_tank_finishes_its_run_and_then_keeps_its_hourly_duty():
         return fridge(name, pattern=Pattern.DRAWS, on_s=900.0, off_s=9000.0, hourly_duty=duty)
 
     held = paused("a", power_w=watts(minutes=60), holds=(hold(0, 3600),))
-    plan = Plan(tanks=(Choice(1000),)).to_wire()
+    plan = Plan(tanks=(PlanChoice(1000),)).to_wire()
     terms = {"scheme": Scheme.PLANNED, "parameters": plan, "duration_s": 3600, "recovery_s": 0}
     for hour, later_w in ((0, 40), (12, 0)):
         result = await figures([home(held, profile=tank)], start=EVENT.start + 3600 * hour, **terms)
@@ -92,7 +92,7 @@ async def test_tanks_that_were_passed_over_ran_what_the_held_ones_would_not_have
         return fridge(name, pattern=Pattern.DRAWS, on_s=840.0, off_s=1e5, on_spread=0.5)
 
     warm = [home(paused(name), profile=tank) for name in names(4)]
-    terms = {"scheme": Scheme.PLANNED, "parameters": Plan(tanks=(Choice(1000),)).to_wire()}
+    terms = {"scheme": Scheme.PLANNED, "parameters": Plan(tanks=(PlanChoice(1000),)).to_wire()}
     each_w = (await figures(warm, **terms))["delivered"]["watts"] / 4
     assert 60 < each_w < 90
     # The five together would have drawn what the model says, and the cold one drew 100 W of it.
@@ -262,7 +262,7 @@ async def test_any_reports_give_finite_shares_that_add_up_however_they_are_batch
     accounts[::7] = [replace(account, report=None) for account in accounts[::7]]
     terms = {"direction": pick(list(Direction)), "duration_s": pick([1, 90, 300])}
     terms |= {"probability": pick([0.5, 1.0]), "scheme": pick(list(Scheme))}
-    terms["parameters"] = Plan(tanks=(Choice(800),)).to_wire()
+    terms["parameters"] = Plan(tanks=(PlanChoice(800),)).to_wire()
     result = await work_out(accounts, **terms)
     shown = result.to_json()
     json.dumps([shown, list(result.shares())], allow_nan=False)

@@ -6,7 +6,7 @@ from math import ceil
 from unittest.mock import AsyncMock, MagicMock, patch
 
 import pytest
-from apyhiveapi import Hive as Client
+from apyhiveapi import Hive as DriverClient
 from homeassistant.components.hive.climate import HiveClimateEntity
 
 from tests.integration.vendors import checks
@@ -31,7 +31,7 @@ class Hive(Cloud):
 
     async def connect(self):
         with patch("apyhiveapi.session.Auth"), patch("apyhiveapi.session.API"):
-            hive = Client(websession=MagicMock())
+            hive = DriverClient(websession=MagicMock())
         hive.api.getAll, hive.api.setState = self.get_all, self.set_state
         hive.hiveRefreshTokens, hive.deviceList = AsyncMock(), {"camera": []}
         await hive.getDevices("1")

@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from aiolyric import Lyric as Client
+from aiolyric import Lyric as DriverClient
 from homeassistant.components.climate import ClimateEntityDescription
 from homeassistant.components.lyric.climate import LyricClimate
 
@@ -24,7 +24,7 @@ class Lyric(Cloud):
     unit, grid, usual = "°F", 1.0, 70.0
 
     async def connect(self):
-        client = Client(self, "mock")
+        client = DriverClient(self, "mock")
 
         async def read():
             await client.get_locations()

@@ -11,7 +11,7 @@ from homeassistant.util.unit_system import US_CUSTOMARY_SYSTEM
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from custom_components.thermal_flex.actuators.vendors import VENDORS
+from custom_components.thermal_flex.control.actuators.vendors import VENDORS
 
 ROOT = Path(__file__).parents[3]
 COMPONENTS = Path(homeassistant.__file__).parent / "components"

@@ -1,4 +1,4 @@
-"""Observations and time in; commands and the next wake-up out."""
+"""The controller: observations and time in, commands and the next wake-up out."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,20 +10,20 @@ from ..messages.profile import MAX_PHASE_S
 from ..model import HOUR_S, ApplianceModel, Direction, Flex, Protections
 from ..rules import Once, PastHold, Slot
 from . import guards, snapshot
-from .aftercare import THERMOSTAT_WATCH_S, Aftercare
 from .hold import ECHO_TIMEOUT_S, Hold
 from .memory import Memory
+from .restart_watchdog import THERMOSTAT_WATCH_S, RestartWatchdog
 from .signals import (
     Command,
     Control,
+    ControllerSettings,
+    ControllerStatus,
+    ControllerStep,
     Failure,
     Observation,
     Obstacle,
     Order,
-    Reason,
-    Settings,
-    Status,
-    Step,
+    ReleaseReason,
 )
 from .situation import Situation, limit_for
 
@@ -39,28 +39,28 @@ class Controller:
     """Decides when one appliance is held and released.
 
     Every method but `step` only records a wish or answers a question: call `step` afterwards,
-    whenever the observation changes, and at `Step.wake_at`.
+    whenever the observation changes, and at `ControllerStep.wake_at`.
     """
 
-    def __init__(self, settings: Settings, model: ApplianceModel | None = None) -> None:
+    def __init__(self, settings: ControllerSettings, model: ApplianceModel | None = None) -> None:
         self.settings = settings
         self.model = model
         self._memory = Memory()
         self._orders: dict[str, Order] = {}
         self._earlier: dict[str, list[PastHold]] = {}
         self._hold: Hold | None = None
-        self._aftercare: Aftercare | None = None
+        self._watchdog: RestartWatchdog | None = None
         self._stopped = False
         self.release_confirmed = False
         """Whether a meter showed that the last hold was really over."""
 
     def snapshot(self) -> dict[str, Any]:
         """Return what must survive a restart, as plain JSON data."""
-        return snapshot.dump(self._memory, self._hold, self._aftercare)
+        return snapshot.dump(self._memory, self._hold, self._watchdog)
 
     def restore(self, data: Mapping[str, Any], now: float) -> None:
         """Take up a snapshot, before the first step. Any hold in it is released."""
-        self._memory, self._hold, self._aftercare = snapshot.load(data, now)
+        self._memory, self._hold, self._watchdog = snapshot.load(data, now)
 
     def schedule(self, order: Order) -> None:
         """Take part in an event, unless our part in it is already over."""
@@ -71,9 +71,9 @@ class Controller:
         """Drop an event, and end its hold once the compressor has had its rest."""
         self._drop(event_id)
         if self._hold is not None and self._hold.event_id == event_id:
-            self._hold.end(Reason.CANCELLED, now)
+            self._hold.end(ReleaseReason.CANCELLED, now)
 
-    def resume(self, now: float, reason: Reason = Reason.OWNER) -> None:
+    def resume(self, now: float, reason: ReleaseReason = ReleaseReason.OWNER) -> None:
         """Release at once, and take no further part in events that have begun."""
         for order in list(self._orders.values()):
             if order.start <= now:
@@ -85,7 +85,7 @@ class Controller:
     def interrupt(self, now: float) -> None:
         """Release at once, because somebody has changed another setting of the device."""
         if self._hold is not None:
-            self._hold.end(Reason.OVERRIDDEN, now, at_once=True)
+            self._hold.end(ReleaseReason.OVERRIDDEN, now, at_once=True)
 
     def reclaim(
         self, now: float, event_id: str, direction: Direction, *, protect: bool = False
@@ -119,7 +119,7 @@ class Controller:
     def shut_down(self, now: float) -> None:
         """Release at once and start nothing more: we may not be here later."""
         self._stopped = True
-        self.resume(now, Reason.SHUTDOWN)
+        self.resume(now, ReleaseReason.SHUTDOWN)
 
     def test_pause(self, now: float, seen: Observation, duration_s: float) -> Obstacle | None:
         """Pause now for the owner, under every safety rule but the daily limit, or say why not."""
@@ -185,13 +185,17 @@ class Controller:
             return False
         return seen.metered_at <= hold.started_at + ECHO_TIMEOUT_S + seen.delay_s
 
-    def status(self, seen: Observation) -> Status:
+    def status(self, seen: Observation) -> ControllerStatus:
         """Say what the controller is doing."""
         if self._hold is not None and self.holding:
-            return Status.PAUSED if self._hold.direction is Direction.REDUCE else Status.BOOSTING
+            return (
+                ControllerStatus.PAUSED
+                if self._hold.direction is Direction.REDUCE
+                else ControllerStatus.BOOSTING
+            )
         if self._is_recovering(seen):
-            return Status.RECOVERING
-        return Status.SCHEDULED if self._orders else Status.READY
+            return ControllerStatus.RECOVERING
+        return ControllerStatus.SCHEDULED if self._orders else ControllerStatus.READY
 
     def obstacle(
         self, now: float, seen: Observation, direction: Direction = Direction.REDUCE
@@ -237,14 +241,14 @@ class Controller:
             reserve_s=_run_between_s(model, edge_c, self.limit_c(Direction.REDUCE)),
         )
 
-    def step(self, now: float, seen: Observation) -> Step:
+    def step(self, now: float, seen: Observation) -> ControllerStep:
         """Decide what to do now."""
-        step = Step()
+        step = ControllerStep()
         self._memory.observe(now, seen)
         if self._hold is not None:
             self._advance(self._hold, now, seen, step)
-        if self._aftercare is not None and not self.holding:
-            self._watch(self._aftercare, now, seen, step)
+        if self._watchdog is not None and not self.holding:
+            self._watch(self._watchdog, now, seen, step)
         for order in list(self._orders.values()):
             if step.due(order.end + order.rule.tail_s, now):
                 self._drop(order.event_id)
@@ -296,7 +300,7 @@ class Controller:
             return Obstacle.RECOVERING
         return next((why for guard, why in guards.START_GUARDS if guard(at, self._memory)), None)
 
-    def _consider(self, order: Order, now: float, seen: Observation, step: Step) -> None:
+    def _consider(self, order: Order, now: float, seen: Observation, step: ControllerStep) -> None:
         at = self._situation(now, seen, order.direction)
         if at is None or not at.in_phase or seen.since is None:
             return
@@ -320,11 +324,13 @@ class Controller:
                 self._memory.serve(order.event_id, now)
             self._begin(order, slot, at, seen.since, step)
 
-    def _begin(self, order: Order, slot: Slot, at: Situation, since: float, step: Step) -> None:
+    def _begin(
+        self, order: Order, slot: Slot, at: Situation, since: float, step: ControllerStep
+    ) -> None:
         length_s, reason = at.allowance()
         if slot.until_s is not None and order.start + slot.until_s < at.now + length_s:
             length_s = max(order.start + slot.until_s - at.now, at.flex.min_hold_s)
-            reason = Reason.PLANNED_END
+            reason = ReleaseReason.PLANNED_END
         delay_s = self._restart_delay_s
         self._hold = Hold(
             event_id=order.event_id,
@@ -339,17 +345,17 @@ class Controller:
             delay_s=at.seen.delay_s,
             headroom_c=at.headroom_c,
         )
-        self._aftercare = None
+        self._watchdog = None
         step.problems.clear()
         step.save = True
         if not self.settings.observe_only:
             step.command = Command.PAUSE if order.direction is Direction.REDUCE else Command.BOOST
         self._advance(self._hold, at.now, at.seen, step)
 
-    def _advance(self, hold: Hold, now: float, seen: Observation, step: Step) -> None:
+    def _advance(self, hold: Hold, now: float, seen: Observation, step: ControllerStep) -> None:
         was_holding, was_due = self.holding, hold.release is not None
         if not self.settings.enabled or self.settings.observe_only > hold.observed_only:
-            hold.end(Reason.OWNER, now, at_once=True)
+            hold.end(ReleaseReason.OWNER, now, at_once=True)
         if not hold.ending:
             self._guard(hold, now, seen, step)
         frozen = self.meter_is_frozen(now, seen)
@@ -371,9 +377,9 @@ class Controller:
         if was_holding and not self.holding:
             self._finish(hold, now, seen)
 
-    def _guard(self, hold: Hold, now: float, seen: Observation, step: Step) -> None:
+    def _guard(self, hold: Hold, now: float, seen: Observation, step: ControllerStep) -> None:
         if (at := self._situation(now, seen, hold.direction)) is None:
-            hold.end(Reason.IN_DOUBT, now)
+            hold.end(ReleaseReason.IN_DOUBT, now)
             return
         for guard, reason in guards.END_GUARDS:
             if guard(at, self._memory):
@@ -381,7 +387,7 @@ class Controller:
         # The owner may have shortened the longest pause since it began.
         longest_until = hold.started_at + at.flex.max_hold_s - self._restart_delay_s
         if longest_until < hold.until:
-            hold.until, hold.reason = longest_until, Reason.LONGEST_PAUSE
+            hold.until, hold.reason = longest_until, ReleaseReason.LONGEST_PAUSE
         if at.stale_at < hold.until:
             step.due(at.stale_at, now)
 
@@ -402,29 +408,31 @@ class Controller:
         if self.settings.senses_running and hold.shown and not hold.followed:
             # A meter that missed the pause shows a false phase or two as it comes back to life.
             self._memory.disturbed_at = now + ECHO_TIMEOUT_S
-        if hold.restored and hold.switched_at is None and self._aftercare is not None:
+        if hold.restored and hold.switched_at is None and self._watchdog is not None:
             return  # It was back before the restart, and the watch from then goes on.
         if hold.direction is Direction.REDUCE and seen.control is Control.NORMAL:
             timed = self.settings.cuts_power and self.settings.senses_running and hold.followed
-            self._aftercare = Aftercare.after(hold, now, self._memory, times_restart=timed)
+            self._watchdog = RestartWatchdog.after(hold, now, self._memory, times_restart=timed)
             if not self.settings.cuts_power:
-                self._aftercare.watch_s = THERMOSTAT_WATCH_S
+                self._watchdog.watch_s = THERMOSTAT_WATCH_S
 
-    def _watch(self, aftercare: Aftercare, now: float, seen: Observation, step: Step) -> None:
+    def _watch(
+        self, watchdog: RestartWatchdog, now: float, seen: Observation, step: ControllerStep
+    ) -> None:
         at = self._situation(now, seen, Direction.REDUCE)
         in_band = at is not None and (at.headroom_c or 0.0) > 0 and not step.due(at.stale_at, now)
-        aftercare.lockout_s = self.settings.lockout_s
-        aftercare.advance(now, seen, in_band, self._memory, step)
-        if aftercare.done:
-            self._aftercare, step.save = None, True
+        watchdog.lockout_s = self.settings.lockout_s
+        watchdog.advance(now, seen, in_band, self._memory, step)
+        if watchdog.done:
+            self._watchdog, step.save = None, True
 
 
 # After any other end, the appliance takes no further part in the event.
 _EXPECTED_ENDS = (
-    Reason.MODELLED_LIMIT,
-    Reason.MEASURED_LIMIT,
-    Reason.LONGEST_PAUSE,
-    Reason.PLANNED_END,
+    ReleaseReason.MODELLED_LIMIT,
+    ReleaseReason.MEASURED_LIMIT,
+    ReleaseReason.LONGEST_PAUSE,
+    ReleaseReason.PLANNED_END,
 )
 
 

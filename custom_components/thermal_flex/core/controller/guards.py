@@ -1,10 +1,10 @@
-"""The safety rules that keep a hold from starting, and those that end one early."""
+"""Safety guards: those that keep a hold from starting, and those that end one early."""
 
 from collections.abc import Callable
 
 from ..model import Pattern
 from .memory import Memory
-from .signals import TICK_S, Control, Obstacle, Reason
+from .signals import TICK_S, Control, Obstacle, ReleaseReason
 from .situation import Situation
 
 # What counts as a usual phase, as shares of the learned length, with this many spreads on top. The
@@ -101,9 +101,9 @@ START_GUARDS: list[tuple[Guard, Obstacle]] = [
     (_too_short, Obstacle.TOO_SHORT),
 ]
 
-END_GUARDS: list[tuple[Guard, Reason]] = [
-    (_at_limit, Reason.MEASURED_LIMIT),
-    (_protected_cycle, Reason.PROTECTED_CYCLE),
-    (_stale_sensor, Reason.IN_DOUBT),
-    (_blind, Reason.IN_DOUBT),
+END_GUARDS: list[tuple[Guard, ReleaseReason]] = [
+    (_at_limit, ReleaseReason.MEASURED_LIMIT),
+    (_protected_cycle, ReleaseReason.PROTECTED_CYCLE),
+    (_stale_sensor, ReleaseReason.IN_DOUBT),
+    (_blind, ReleaseReason.IN_DOUBT),
 ]

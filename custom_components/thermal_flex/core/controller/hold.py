@@ -5,7 +5,16 @@ from math import inf
 
 from ..model import Direction
 from .release import ALARM_AFTER_S, LATE_COMMAND_S, Release
-from .signals import Control, Failure, Notice, Observation, Problem, Reason, Settings, Step
+from .signals import (
+    Control,
+    ControllerSettings,
+    ControllerStep,
+    Failure,
+    HoldNotice,
+    Observation,
+    Problem,
+    ReleaseReason,
+)
 
 # How long the plug or thermostat may take to show our command, and the appliance to follow it.
 # A device's observed delay is added to both.
@@ -17,7 +26,12 @@ STALE_STATE_S = 6 * 60.0
 SWITCHED_BACK_S = 6 * 60.0
 
 # These leave the margin unspent, so the release can wait for a device that is locked out.
-_UNHURRIED = (Reason.MODELLED_LIMIT, Reason.LONGEST_PAUSE, Reason.PLANNED_END, Reason.CANCELLED)
+_UNHURRIED = (
+    ReleaseReason.MODELLED_LIMIT,
+    ReleaseReason.LONGEST_PAUSE,
+    ReleaseReason.PLANNED_END,
+    ReleaseReason.CANCELLED,
+)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -29,7 +43,7 @@ class Hold:
     phase_start: float
     started_at: float
     until: float
-    reason: Reason
+    reason: ReleaseReason
     min_hold_s: float
     """The compressor's shortest rest, or for a boost its shortest run."""
     natural_s: float
@@ -72,7 +86,7 @@ class Hold:
             phase_start=started_at,
             started_at=started_at,
             until=started_at,
-            reason=Reason.RESTART,
+            reason=ReleaseReason.RESTART,
             min_hold_s=0.0,
             natural_s=natural_s,
             ending=True,
@@ -106,7 +120,7 @@ class Hold:
         """Whether nothing of it is still on its way, so that another hold may take over."""
         return self.shown and self.release is not None and self.release.back_at is not None
 
-    def end(self, reason: Reason, now: float, *, at_once: bool = False) -> None:
+    def end(self, reason: ReleaseReason, now: float, *, at_once: bool = False) -> None:
         """Release early: after the compressor's rest, or `at_once`. The first reason stands."""
         if not self.ending:
             self.ending, self.reason, self.until = True, reason, min(self.until, now)
@@ -118,7 +132,9 @@ class Hold:
         if self.release is not None:
             self.release.tried_at = -inf
 
-    def advance(self, now: float, seen: Observation, settings: Settings, step: Step) -> None:
+    def advance(
+        self, now: float, seen: Observation, settings: ControllerSettings, step: ControllerStep
+    ) -> None:
         """Follow the device, and release when it is time."""
         if not settings.senses_running:
             seen = replace(seen, running=None)
@@ -138,9 +154,9 @@ class Hold:
             if self.release is not None:
                 self._reconcile(self.release, now, seen, settings, step)
 
-    def notice(self, reason: Reason | None, until: float) -> Notice:
+    def notice(self, reason: ReleaseReason | None, until: float) -> HoldNotice:
         """Describe the hold's start or end."""
-        return Notice(
+        return HoldNotice(
             event_id=self.event_id,
             direction=self.direction,
             started_at=self.started_at,
@@ -159,23 +175,25 @@ class Hold:
         at = (self.started_at if self.switched_at is None else self.switched_at) + self.min_hold_s
         return min(at, max(self._planned_until, at - self.delay_s))
 
-    def _rehearse(self, now: float, step: Step) -> None:
+    def _rehearse(self, now: float, step: ControllerStep) -> None:
         self._announce_start(step)
         self.shown = True
         if step.due(max(self.until, self.started_at + self.min_hold_s), now):
             self.done = True
             self._announce_end(now, step)
 
-    def _yield(self, now: float, settings: Settings, step: Step) -> None:
+    def _yield(self, now: float, settings: ControllerSettings, step: ControllerStep) -> None:
         """Leave the device as someone else set it, but look out for our command landing later."""
-        self.end(Reason.OVERRIDDEN, now)
+        self.end(ReleaseReason.OVERRIDDEN, now)
         self._announce_end(now, step)
         release = self.release or self._fall_due(now, settings)
         if release.back_at is None:
             release.back_at = now
         self.done = self.shown or step.due(self.started_at + LATE_COMMAND_S, now)
 
-    def _follow(self, now: float, seen: Observation, settings: Settings, step: Step) -> None:
+    def _follow(
+        self, now: float, seen: Observation, settings: ControllerSettings, step: ControllerStep
+    ) -> None:
         """Take note of signs that the command has landed. Passing through "unavailable" is none."""
         held, release = seen.control is Control.HELD, self.release
         if held and not self.shown:
@@ -197,7 +215,7 @@ class Hold:
             if not (settings.cuts_power and self.shown):
                 self.switched_at = max(self.switched_at or self.started_at, seen.since or now)
 
-    def _check_undone(self, now: float, seen: Observation, step: Step) -> None:
+    def _check_undone(self, now: float, seen: Observation, step: ControllerStep) -> None:
         """A device that looks released may only be stale: believe the meter, or else time."""
         if seen.control is not Control.NORMAL or not self.shown:
             return
@@ -206,24 +224,24 @@ class Hold:
         back_in_phase = seen.running is (not self._held_running)
         believed_at = self.started_at if back_in_phase else self.undone_at + STALE_STATE_S
         if step.due(believed_at + seen.delay_s, now):
-            self.end(Reason.OVERRIDDEN, now)
+            self.end(ReleaseReason.OVERRIDDEN, now)
             self._announce_end(now, step)
 
-    def _check_effect(self, now: float, seen: Observation, step: Step) -> None:
+    def _check_effect(self, now: float, seen: Observation, step: ControllerStep) -> None:
         if self.ending or self.followed or (self.shown and seen.running is None):
             return
         timeout_s = EFFECT_TIMEOUT_S if self.shown else ECHO_TIMEOUT_S
         if step.due(self.started_at + timeout_s + seen.delay_s, now):
-            self.end(Reason.NO_EFFECT, now)
+            self.end(ReleaseReason.NO_EFFECT, now)
             self.failure = Failure.IGNORES_COMMANDS
 
-    def _check_switched_back(self, seen: Observation, settings: Settings) -> None:
+    def _check_switched_back(self, seen: Observation, settings: ControllerSettings) -> None:
         only_stale = settings.cuts_power and seen.running is self._held_running
         soon = self.undone_at is not None and self.undone_at <= self.started_at + SWITCHED_BACK_S
         if soon and not only_stale:
             self.failure = Failure.SWITCHED_BACK
 
-    def _fall_due(self, now: float, settings: Settings) -> Release:
+    def _fall_due(self, now: float, settings: ControllerSettings) -> Release:
         unhurried = self.reason in _UNHURRIED or not (self.took_effect or self.restored)
         self.release = Release(
             due_at=now,
@@ -236,7 +254,12 @@ class Hold:
         return self.release
 
     def _reconcile(
-        self, release: Release, now: float, seen: Observation, settings: Settings, step: Step
+        self,
+        release: Release,
+        now: float,
+        seen: Observation,
+        settings: ControllerSettings,
+        step: ControllerStep,
     ) -> None:
         back_at = release.back_at
         release.judge(now, seen, settings, step)
@@ -251,11 +274,11 @@ class Hold:
             now, seen, settings, step, shown=self.shown
         )
 
-    def _announce_start(self, step: Step) -> None:
+    def _announce_start(self, step: ControllerStep) -> None:
         if not (self.took_effect or self.restored):
             step.notices.append(self.notice(None, self.until))
 
-    def _announce_end(self, now: float, step: Step) -> None:
+    def _announce_end(self, now: float, step: ControllerStep) -> None:
         if self.took_effect and not self.announced_end:
             self.announced_end = True
             step.notices.append(self.notice(self.reason, now))

@@ -1,4 +1,4 @@
-"""What a controller remembers of its past, in order to judge the next hold."""
+"""The controller's memory: the daily count, disturbances, failures and restart delays."""
 
 from dataclasses import dataclass, field
 from math import inf

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf
 
-from .signals import CallStatus, Command, Control, Observation, Settings, Step
+from .signals import CallStatus, Command, Control, ControllerSettings, ControllerStep, Observation
 
 # Retries double from the first delay to the last, which keeps a cloud device under 100 calls a day.
 FIRST_RETRY_S = 5.0
@@ -48,7 +48,9 @@ class Release:
     """Whether that rules out an open relay: the meter is not merely frozen."""
     alarmed: bool = False
 
-    def judge(self, now: float, seen: Observation, settings: Settings, step: Step) -> None:
+    def judge(
+        self, now: float, seen: Observation, settings: ControllerSettings, step: ControllerStep
+    ) -> None:
         """Weigh what the device and the meter show."""
         held = seen.control is Control.HELD
         if held and self.back_at is not None and not self.proven:
@@ -74,7 +76,9 @@ class Release:
         self.doubted_at, self.back_at = now, None
         self.resumed = self.proven = False
 
-    def send(self, now: float, seen: Observation, settings: Settings, step: Step) -> None:
+    def send(
+        self, now: float, seen: Observation, settings: ControllerSettings, step: ControllerStep
+    ) -> None:
         """Command the release if a try is due. Only one runs at a time."""
         if seen.control is Control.UNAVAILABLE:
             # A device that comes back deserves a try, whatever failed before.
@@ -86,7 +90,13 @@ class Release:
             step.due(self._try_at(seen, settings), now)
 
     def is_settled(
-        self, now: float, seen: Observation, settings: Settings, step: Step, *, shown: bool
+        self,
+        now: float,
+        seen: Observation,
+        settings: ControllerSettings,
+        step: ControllerStep,
+        *,
+        shown: bool,
     ) -> bool:
         """Say whether the debt is closed. `shown` is whether the device ever showed the hold."""
         if self.back_at is None or seen.call is CallStatus.RUNNING:
@@ -98,14 +108,14 @@ class Release:
         wait_s = SETTLE_S if caught_up else LATE_COMMAND_S
         return step.due(self.back_at + wait_s + seen.delay_s, now)
 
-    def _awaits_meter(self, seen: Observation, settings: Settings) -> bool:
+    def _awaits_meter(self, seen: Observation, settings: ControllerSettings) -> bool:
         """A plug is switched on until it works. A thermostat may rightly rest, so gets one try."""
         still_held = seen.running is self.held_running and not self.resumed
         return still_held and (
             settings.cuts_power or self.tried_at < self.restart_at + RESTART_WAIT_S
         )
 
-    def _try_at(self, seen: Observation, settings: Settings) -> float:
+    def _try_at(self, seen: Observation, settings: ControllerSettings) -> float:
         if not self.tries:
             return self.due_at
         if self.back_at is None:

@@ -1,4 +1,4 @@
-"""What goes into the controller and what comes out.
+"""The controller's inputs and outputs.
 
 Every time is in seconds on one steady clock, which never jumps while a controller lives and reads
 about the same as the wall clock. Temperatures are in °C.
@@ -16,7 +16,7 @@ TICK_S = 1e-3
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Settings:
+class ControllerSettings:
     """What the owner chose and what the hardware can do. No broadcast can change these."""
 
     enabled: bool = True
@@ -114,7 +114,7 @@ class Command(StrEnum):
     RELEASE = "release"
 
 
-class Status(StrEnum):
+class ControllerStatus(StrEnum):
     """What the controller is doing."""
 
     READY = "ready"
@@ -151,7 +151,7 @@ class Failure(StrEnum):
     OVERRIDE_STAYS = "override_stays"
 
 
-class Reason(StrEnum):
+class ReleaseReason(StrEnum):
     """Why a hold ended."""
 
     MODELLED_LIMIT = "modelled_limit"
@@ -177,7 +177,7 @@ class Problem(StrEnum):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Notice:
+class HoldNotice:
     """A hold took effect (`reason` is None) or ended."""
 
     event_id: str
@@ -185,18 +185,18 @@ class Notice:
     started_at: float
     until: float
     """The planned end, or the real one."""
-    reason: Reason | None
+    reason: ReleaseReason | None
     observed_only: bool
 
 
 @dataclass(slots=True)
-class Step:
+class ControllerStep:
     """What the caller must do, in this order."""
 
     save: bool = False
     """Write `Controller.snapshot()` to disk. If that fails, carry out no command but a release."""
     command: Command | None = None
-    notices: list[Notice] = field(default_factory=list)
+    notices: list[HoldNotice] = field(default_factory=list)
     problems: set[Problem] = field(default_factory=set)
     """All that are open now."""
     wake_at: float | None = None

@@ -1,10 +1,10 @@
-"""How far an appliance is from its limits."""
+"""Headroom: how far an appliance is from its limits at one moment."""
 
 from dataclasses import dataclass
 from math import inf
 
 from ..model import HOUR_S, ApplianceModel, Direction, Flex, Kind, Pattern
-from .signals import Observation, Reason, Settings
+from .signals import ControllerSettings, Observation, ReleaseReason
 
 MIN_SILENCE_S = 15 * 60.0
 
@@ -15,7 +15,7 @@ class Situation:
 
     now: float
     seen: Observation
-    settings: Settings
+    settings: ControllerSettings
     model: ApplianceModel
     direction: Direction
     flex: Flex
@@ -72,16 +72,18 @@ class Situation:
             return self.measured_s or 0.0
         return flex.other_s * min(self.position_s / flex.phase_s, 1.0)
 
-    def allowance(self) -> tuple[float, Reason]:
+    def allowance(self) -> tuple[float, ReleaseReason]:
         """How long a hold that begins now may last, and what ends it."""
         flex = self.flex
         modelled_s = flex.margin * self.natural_s
         if flex.max_hold_s < modelled_s:
-            return flex.max_hold_s, Reason.LONGEST_PAUSE
-        return modelled_s, Reason.MODELLED_LIMIT
+            return flex.max_hold_s, ReleaseReason.LONGEST_PAUSE
+        return modelled_s, ReleaseReason.MODELLED_LIMIT
 
 
-def limit_for(direction: Direction, model: ApplianceModel, settings: Settings) -> float | None:
+def limit_for(
+    direction: Direction, model: ApplianceModel, settings: ControllerSettings
+) -> float | None:
     """The temperature at which a hold ends: the learned band's edge or the owner's limit."""
     warms = _warms(direction, model)
     learned, chosen = (model.t_max, settings.high_c) if warms else (model.t_min, settings.low_c)

@@ -1,19 +1,19 @@
-"""What a controller keeps on disk."""
+"""The controller's snapshot, which is what it keeps on disk."""
 
 from collections.abc import Mapping
 from math import inf
 from typing import Any
 
 from ..model import Direction
-from .aftercare import WATCH_S, Aftercare
 from .hold import Hold
 from .memory import Memory
+from .restart_watchdog import WATCH_S, RestartWatchdog
 from .signals import Failure
 
 VERSION = 1
 
 
-def dump(memory: Memory, hold: Hold | None, aftercare: Aftercare | None) -> dict[str, Any]:
+def dump(memory: Memory, hold: Hold | None, aftercare: RestartWatchdog | None) -> dict[str, Any]:
     """Return plain JSON data."""
     data: dict[str, Any] = {
         "version": VERSION,
@@ -43,7 +43,7 @@ def dump(memory: Memory, hold: Hold | None, aftercare: Aftercare | None) -> dict
     return data
 
 
-def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Aftercare | None]:
+def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, RestartWatchdog | None]:
     """Read a snapshot. A hold in it falls due at once: nobody knows how long we were away."""
 
     def past(when: float | None) -> float:
@@ -59,17 +59,17 @@ def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Afte
     )
     if saved := data.get("withdrawn"):
         memory.withdrawn_for, memory.withdrawn_at = Failure(saved["for"]), past(saved["at"])
-    hold = aftercare = None
+    hold = watchdog = None
     if saved := data.get("hold"):
         started_at, direction = past(saved["started_at"]), Direction(saved["direction"])
         hold = Hold.overdue(saved["event_id"], direction, started_at, saved["natural_s"])
         hold.shown = hold.announced_end = saved["looked_released"]
     if saved := data.get("aftercare"):
-        aftercare = Aftercare(
+        watchdog = RestartWatchdog(
             released_at=past(saved["released_at"]),
             restart_by=past(saved["released_at"]) + saved["wait_s"],
             times_restart=False,
             restarted=saved["restarted"],
             watch_s=saved.get("watch_s", WATCH_S),
         )
-    return memory, hold, aftercare
+    return memory, hold, watchdog

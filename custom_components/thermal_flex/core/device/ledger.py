@@ -1,21 +1,16 @@
 """The ledger of our changes to one device, from the first call until none can turn up again."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from math import inf
 from typing import Any
 
-from ..controller import Control, Controller, Failure, Step
+from ..controller import Control, Controller, ControllerStep, Failure
 from ..controller.hold import ECHO_TIMEOUT_S
 from ..controller.signals import TICK_S
-from ..model import DAY_S
-from .change import (
-    WATCH_HIDDEN_S,
-    WATCH_RELEASED_S,
-    Change,
-    Restore,
-    SetpointChange,
-    change_from_data,
-)
+from ..model import DAY_S, Direction, Kind
+from .change import WATCH_HIDDEN_S, WATCH_RELEASED_S, Change, PowerCut
+from .setpoint import Restore, SetpointChange
 from .state import DeviceState, ForeignCall, Origin
 
 # A scene that was taken in mid-pause is recognised for this long.
@@ -28,7 +23,7 @@ DELAY_SAMPLES = 5
 DELAY_FACTOR = 1.5
 
 
-class Ledger:
+class ChangeLedger:
     """Reads a device's state in the light of what we and others have asked of it.
 
     Call `observe` before each step of the controller, and `settle` after it.
@@ -76,12 +71,12 @@ class Ledger:
     def restore(self, data: Mapping[str, Any], now: float) -> None:
         """Take up what `to_data` wrote. What a release needs is read first."""
         if data["undo"] is not None:
-            self.change = change_from_data(data["undo"])
+            self.change = _change_from_data(data["undo"])
             if self.change.sent_at is None:
                 # Nobody knows whether its command went out, so assume that it did.
                 self.change.sent_at = now - WATCH_RELEASED_S
         self._reading = Control.HELD
-        self.closed = [change_from_data(each) for each in data["closed"]]
+        self.closed = [_change_from_data(each) for each in data["closed"]]
         self._delays_s = list(data["delays_s"])
 
     def begin(self, change: Change | None, now: float) -> None:
@@ -140,7 +135,7 @@ class Ledger:
             controller.interrupt(now)
         return control
 
-    def settle(self, now: float, controller: Controller, step: Step) -> bool:
+    def settle(self, now: float, controller: Controller, step: ControllerStep) -> bool:
         """Close the change if its hold is closed, and say whether it was."""
         change, state = self.change, self._state
         closing = change is not None and not controller.owes_release
@@ -253,3 +248,12 @@ class Ledger:
     @staticmethod
     def _forget_at(change: Change) -> float:
         return max(change.watch_until, (change.closed_at or 0.0) + REMEMBERED_S)
+
+
+def _change_from_data(data: Mapping[str, Any]) -> Change:
+    """Read what `Change.to_data` wrote."""
+    cls = {each.__name__: each for each in (PowerCut, SetpointChange)}[data["type"]]
+    known = {each.name: data[each.name] for each in fields(cls) if each.name in data}
+    known |= {"direction": Direction(data["direction"]), "kind": Kind(data["kind"])}
+    change: Change = cls(**known)
+    return change

@@ -8,18 +8,18 @@ from .learner import Learner
 from .live import Live
 from .thermometer import Reading
 from .units import from_celsius, rate_from_celsius, to_celsius, to_watts
-from .verdict import Category, Findings, Hints, Reason, Status, Verdict
+from .verdict import Category, Findings, Hints, LearningStatus, Verdict, VerdictReason
 
 __all__ = [
     "Category",
     "Findings",
     "Hints",
     "Learner",
+    "LearningStatus",
     "Live",
     "Reading",
-    "Reason",
-    "Status",
     "Verdict",
+    "VerdictReason",
     "from_celsius",
     "rate_from_celsius",
     "to_celsius",

@@ -1,4 +1,4 @@
-"""From a timeline to the figures that describe the appliance."""
+"""Cycle analysis: from a timeline to the figures that describe the appliance."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace

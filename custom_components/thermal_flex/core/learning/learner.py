@@ -12,7 +12,7 @@ from .logs import REWIND_S, pieces
 from .records import Records
 from .thermometer import Reading
 from .timeline import Source
-from .verdict import Hints, Status, Verdict
+from .verdict import Hints, LearningStatus, Verdict
 from .watch import Watch
 
 
@@ -134,7 +134,7 @@ class Learner:
     def live(self, now: float) -> Live:
         """Return where it is in its cycle. Once it is ready, this seldom needs an analysis."""
         result = self._result
-        if result is None or result.verdict.status is Status.LEARNING:
+        if result is None or result.verdict.status is LearningStatus.LEARNING:
             self._refresh(now)
         else:
             self._refresh(now, max_age_s=6 * HOUR_S, max_changes=500, on_phase_change=False)

@@ -1,4 +1,4 @@
-"""Where the appliance is in its cycle right now."""
+"""The live position: where the appliance is in its cycle right now."""
 
 from dataclasses import dataclass
 from math import inf

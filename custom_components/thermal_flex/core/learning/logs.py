@@ -17,7 +17,7 @@ _STEADY_S = 15.0
 _UNSTEADY_BLOCK_S = 30.0
 
 
-class Step(NamedTuple):
+class LogStep(NamedTuple):
     """A value from `time` until the next step; None while it is unknown."""
 
     time: float
@@ -35,7 +35,7 @@ class Piece(NamedTuple):
     jumps: int
 
 
-def pieces(steps: list[Step], now: float) -> list[Piece]:
+def pieces(steps: list[LogStep], now: float) -> list[Piece]:
     """Give each step its end; the last one lasts until `now`."""
     ends = [step.time for step in steps[1:]] + [now]
     return [
@@ -48,7 +48,7 @@ def pieces(steps: list[Step], now: float) -> list[Piece]:
 class StepLog:
     """The changes of a state or a setpoint."""
 
-    def __init__(self, steps: Iterable[Step] = (), limit: int = MAX_STEPS) -> None:
+    def __init__(self, steps: Iterable[LogStep] = (), limit: int = MAX_STEPS) -> None:
         self._steps = deque(steps, maxlen=limit)
         self.last_time = self._steps[-1].time if self._steps else -inf
         self.value = self._steps[-1].value if self._steps else None
@@ -61,10 +61,10 @@ class StepLog:
         self.last_time = time
         if value != self.value:
             self.value = value
-            self._steps.append(Step(time, value))
+            self._steps.append(LogStep(time, value))
             self.changes += 1
 
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[LogStep]:
         """Return the log, oldest first."""
         return list(self._steps)
 
@@ -89,7 +89,7 @@ class PowerLog(StepLog):
     is given to the level that follows, and a longer unsteady stretch is averaged in blocks.
     """
 
-    def __init__(self, steps: Iterable[Step] = ()) -> None:
+    def __init__(self, steps: Iterable[LogStep] = ()) -> None:
         super().__init__(steps)
         self._reopen()
 
@@ -113,20 +113,20 @@ class PowerLog(StepLog):
             self._close(time, level, known_next=value is not None)
         self.value, self.last_time = value, time
 
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[LogStep]:
         """Return the log with the level that is still open."""
         steps = list(self._steps)
         if self._unsteady_jumps and self._start > self._unsteady_start:
             mean = self._unsteady_joules / (self._start - self._unsteady_start)
-            steps.append(Step(self._unsteady_start, mean, self._unsteady_jumps))
+            steps.append(LogStep(self._unsteady_start, mean, self._unsteady_jumps))
         level = self.value
         if level is not None and self.last_time > self._start:
             level = self._joules / (self.last_time - self._start)
-        return [*steps, Step(self._start, level)] if self._start > -inf else steps
+        return [*steps, LogStep(self._start, level)] if self._start > -inf else steps
 
     def _reopen(self) -> None:
         """Make the newest step the open level again."""
-        step = self._steps.pop() if self._steps else Step(-inf, None)
+        step = self._steps.pop() if self._steps else LogStep(-inf, None)
         self._start, self.last_time, self.value = step.time, step.time, step.value
         self._joules = self._unsteady_joules = self._unsteady_start = 0.0
         self._unsteady_jumps = 0
@@ -146,24 +146,24 @@ class PowerLog(StepLog):
         self._unsteady_jumps = 0
         self._unsteady_joules += self._joules
         if level is None or time - self._start >= _STEADY_S:
-            self._keep(Step(start, level, jumps), time)
+            self._keep(LogStep(start, level, jumps), time)
         elif time - start >= _UNSTEADY_BLOCK_S or (not known_next and time > start):
-            self._keep(Step(start, self._unsteady_joules / (time - start), jumps), time)
+            self._keep(LogStep(start, self._unsteady_joules / (time - start), jumps), time)
         elif known_next:
             self._unsteady_jumps = jumps
         self._start, self._joules = time, 0.0
 
-    def _keep(self, step: Step, end: float) -> None:
+    def _keep(self, step: LogStep, end: float) -> None:
         if step.time == -inf:
             return
         self.changes += 1
-        last = self._steps[-1] if self._steps else Step(-inf, None)
+        last = self._steps[-1] if self._steps else LogStep(-inf, None)
         if last.value is None or step.value is None or not _same_level(last.value, step.value):
             self._steps.append(step)
             return
         share = (end - step.time) / (end - last.time)
         mean = last.value + share * (step.value - last.value)
-        self._steps[-1] = Step(last.time, mean, last.jumps + step.jumps)
+        self._steps[-1] = LogStep(last.time, mean, last.jumps + step.jumps)
 
 
 def _same_level(level: float, watts: float) -> bool:

@@ -1,4 +1,4 @@
-"""Everything that a learner remembers, and its stored form."""
+"""The learner's records, and their stored form."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import inf, isfinite
 from typing import Any
 
-from .logs import PowerLog, Step, StepLog
+from .logs import LogStep, PowerLog, StepLog
 from .phases import Span
 from .thermometer import Thermometer
 
@@ -103,7 +103,7 @@ class Records:
         return records
 
 
-def _pack(steps: list[Step]) -> str:
+def _pack(steps: list[LogStep]) -> str:
     """Write `milliseconds since the last step,value,jumps` for each step.
 
     One string per log keeps the file small where JSON is written with a line for each number.
@@ -117,8 +117,8 @@ def _pack(steps: list[Step]) -> str:
     return " ".join(words)
 
 
-def _unpack(text: str) -> list[Step]:
-    steps: list[Step] = []
+def _unpack(text: str) -> list[LogStep]:
+    steps: list[LogStep] = []
     time = 0
     for word in text.split():
         delta, value, *jumps = word.split(",")
@@ -126,7 +126,7 @@ def _unpack(text: str) -> list[Step]:
             raise ValueError("its times are out of order")
         time += int(delta)
         steps.append(
-            Step(time / 1000, _number(value) if value else None, int(jumps[0]) if jumps else 1)
+            LogStep(time / 1000, _number(value) if value else None, int(jumps[0]) if jumps else 1)
         )
     return steps
 

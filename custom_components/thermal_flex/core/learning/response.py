@@ -1,4 +1,4 @@
-"""How far a cycle moves the temperature, seen through a sensor that lags.
+"""The temperature response: how far a cycle moves it, seen through a sensor that lags.
 
 A lagging sensor rounds the corners of the swing and shifts it, at times so far that a fridge seems
 to warm while it runs. So slopes are not read off directly. Many cycles are laid over each other,

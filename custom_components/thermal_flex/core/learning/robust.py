@@ -1,4 +1,4 @@
-"""Statistics that a few wild values cannot move."""
+"""Robust statistics, which a few wild values cannot move."""
 
 from collections.abc import Iterable
 

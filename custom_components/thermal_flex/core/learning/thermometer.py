@@ -7,7 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from ..model import DAY_S
-from .logs import REWIND_S, Step
+from .logs import REWIND_S, LogStep
 from .robust import quantile
 
 MAX_POINTS = 5000
@@ -33,9 +33,9 @@ class Thermometer:
 
     def __init__(
         self,
-        points: Iterable[Step] = (),
+        points: Iterable[LogStep] = (),
         resolution_c: float = _COARSEST_STEP_C,
-        silences: Iterable[Step] = (),
+        silences: Iterable[LogStep] = (),
     ) -> None:
         self._points = deque(points, maxlen=MAX_POINTS)
         self.resolution_c = resolution_c
@@ -57,7 +57,7 @@ class Thermometer:
         latest = self.latest
         if celsius is None:
             if self._points and self._points[-1].value is not None:
-                self._points.append(Step(time, None))
+                self._points.append(LogStep(time, None))
             self.latest = self._logged_c = self._leap = None
             self._block_start = -inf
             return
@@ -79,11 +79,11 @@ class Thermometer:
         if celsius != self._logged_c:
             self._log(time, celsius)
 
-    def points(self) -> list[Step]:
+    def points(self) -> list[LogStep]:
         """Return the log, oldest first; a None marks the start of a gap."""
         return list(self._points)
 
-    def recent(self, count: int) -> list[Step]:
+    def recent(self, count: int) -> list[LogStep]:
         """Return the newest points, oldest first."""
         return [self._points[index] for index in range(-min(count, len(self._points)), 0)]
 
@@ -96,9 +96,9 @@ class Thermometer:
 
     def _note_silence(self, time: float, silence_s: float) -> None:
         if not self.silences or time >= self.silences[-1].time + DAY_S:
-            self.silences.append(Step(time, silence_s))
+            self.silences.append(LogStep(time, silence_s))
         elif silence_s > (self.silences[-1].value or 0.0):
-            self.silences[-1] = Step(self.silences[-1].time, silence_s)
+            self.silences[-1] = LogStep(self.silences[-1].time, silence_s)
 
     def _log(self, time: float, celsius: float) -> None:
         before, self._logged_c = self._logged_c, celsius
@@ -107,13 +107,13 @@ class Thermometer:
             self.resolution_c = min(self.resolution_c, change)
             celsius += self.resolution_c / 2 if celsius < before else -self.resolution_c / 2
         if time >= self._block_start + _BLOCK_S:
-            self._points.append(Step(time, celsius))
+            self._points.append(LogStep(time, celsius))
             self._block_start, self._block_size = time, 1
             self.changes += 1
             return
         self._block_size += 1
         mean_time, mean_c = self._points[-1].time, self._points[-1].value or 0.0
-        self._points[-1] = Step(
+        self._points[-1] = LogStep(
             mean_time + (time - mean_time) / self._block_size,
             mean_c + (celsius - mean_c) / self._block_size,
         )
@@ -133,12 +133,12 @@ class Thermometer:
 class Curve:
     """A temperature log that can be looked up by time."""
 
-    def __init__(self, points: list[Step], resolution_c: float) -> None:
+    def __init__(self, points: list[LogStep], resolution_c: float) -> None:
         self.times = [point.time for point in points if point.value is not None]
         self.values = [point.value for point in points if point.value is not None]
         self.resolution_c = resolution_c
         self._gaps: list[tuple[float, float]] = []
-        for point, following in zip(points, [*points[1:], Step(inf, None)], strict=False):
+        for point, following in zip(points, [*points[1:], LogStep(inf, None)], strict=False):
             if point.value is None and following.time - point.time > 5 * _BLOCK_S:
                 self._gaps.append((point.time, following.time))
 

@@ -1,4 +1,4 @@
-"""When the appliance ran, according to the best source that there is."""
+"""The timeline of runs and rests, from the best source that there is."""
 
 from dataclasses import dataclass, field
 from enum import Enum, auto

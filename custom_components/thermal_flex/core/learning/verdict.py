@@ -1,4 +1,4 @@
-"""What the learner is told beforehand, and what it answers."""
+"""The learner's hints and its verdict."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -27,7 +27,7 @@ class Hints:
     has_temperature: bool = False
 
 
-class Status(StrEnum):
+class LearningStatus(StrEnum):
     """Whether the appliance can take part."""
 
     READY = "ready"
@@ -35,7 +35,7 @@ class Status(StrEnum):
     UNSUITABLE = "unsuitable"
 
 
-class Reason(StrEnum):
+class VerdictReason(StrEnum):
     """Why the status is what it is. The values are stable, for translations and scripts."""
 
     READY = "ready"
@@ -53,11 +53,11 @@ class Reason(StrEnum):
     UNKNOWN_KIND = "unknown_kind"
 
     @property
-    def status(self) -> Status:
+    def status(self) -> LearningStatus:
         """The status that goes with this reason."""
-        if self is Reason.READY:
-            return Status.READY
-        return Status.LEARNING if self in _TIME_WILL_TELL else Status.UNSUITABLE
+        if self is VerdictReason.READY:
+            return LearningStatus.READY
+        return LearningStatus.LEARNING if self in _TIME_WILL_TELL else LearningStatus.UNSUITABLE
 
     @property
     def message(self) -> str:
@@ -65,26 +65,40 @@ class Reason(StrEnum):
         return _MESSAGES[self]
 
 
-_TIME_WILL_TELL = {Reason.NO_DATA, Reason.TOO_FEW_CYCLES, Reason.TOO_FEW_DAYS, Reason.IDLE}
+_TIME_WILL_TELL = {
+    VerdictReason.NO_DATA,
+    VerdictReason.TOO_FEW_CYCLES,
+    VerdictReason.TOO_FEW_DAYS,
+    VerdictReason.IDLE,
+}
 _MESSAGES = {
-    Reason.READY: "Its behaviour is known well enough to pause it safely.",
-    Reason.NO_DATA: "Its sensors have not reported anything usable yet.",
-    Reason.TOO_FEW_CYCLES: "It has not been seen through enough whole cycles yet.",
-    Reason.TOO_FEW_DAYS: "It runs after hot water is drawn, so its daily pattern takes a few days "
-    "to learn.",
-    Reason.IDLE: "It has not run lately. Learning goes on when it runs again.",
-    Reason.NEVER_STOPS: "It runs all the time and never cycles, so it has no reserve to draw on "
-    "during a pause.",
-    Reason.SHORT_CYCLES: "Its runs or rests are too short to fit a pause into.",
-    Reason.RARE_RUNS: "It runs too seldom to be holding a temperature.",
-    Reason.IRREGULAR: "Its cycles are too irregular to tell how long a pause would be safe.",
-    Reason.NOT_THERMOSTATIC: "It draws power like a machine following a programme, such as a "
-    "washing machine, and not like a thermostat.",
-    Reason.NO_POWER: "There is no power to offer until you add a power sensor or state its watts.",
-    Reason.NEEDS_THERMOMETER: "It runs after hot water is drawn, so it needs a temperature sensor "
-    "to be paused safely.",
-    Reason.UNKNOWN_KIND: "Its temperature alone does not show whether it heats or cools. Say "
-    "which, or add a power sensor.",
+    VerdictReason.READY: "Its behaviour is known well enough to pause it safely.",
+    VerdictReason.NO_DATA: "Its sensors have not reported anything usable yet.",
+    VerdictReason.TOO_FEW_CYCLES: "It has not been seen through enough whole cycles yet.",
+    VerdictReason.TOO_FEW_DAYS: (
+        "It runs after hot water is drawn, so its daily pattern takes a few days to learn."
+    ),
+    VerdictReason.IDLE: "It has not run lately. Learning goes on when it runs again.",
+    VerdictReason.NEVER_STOPS: (
+        "It runs all the time and never cycles, so it has no reserve to draw on during a pause."
+    ),
+    VerdictReason.SHORT_CYCLES: "Its runs or rests are too short to fit a pause into.",
+    VerdictReason.RARE_RUNS: "It runs too seldom to be holding a temperature.",
+    VerdictReason.IRREGULAR: "Its cycles are too irregular to tell how long a pause would be safe.",
+    VerdictReason.NOT_THERMOSTATIC: (
+        "It draws power like a machine following a programme, such as a washing machine, and not "
+        "like a thermostat."
+    ),
+    VerdictReason.NO_POWER: (
+        "There is no power to offer until you add a power sensor or state its watts."
+    ),
+    VerdictReason.NEEDS_THERMOMETER: (
+        "It runs after hot water is drawn, so it needs a temperature sensor to be paused safely."
+    ),
+    VerdictReason.UNKNOWN_KIND: (
+        "Its temperature alone does not show whether it heats or cools. Say which, or add a power"
+        " sensor."
+    ),
 }
 
 
@@ -114,14 +128,14 @@ class Findings:
 class Verdict:
     """Whether the appliance can take part, why, and its model if it can."""
 
-    reason: Reason
+    reason: VerdictReason
     progress: float
     cycles: int
     known: Findings
     model: ApplianceModel | None = None
 
     @property
-    def status(self) -> Status:
+    def status(self) -> LearningStatus:
         """Ready, learning or unsuitable."""
         return self.reason.status
 

@@ -1,4 +1,4 @@
-"""What the hub and the homes say to each other.
+"""The protocol's messages between the hub and the homes.
 
 Readers ignore keys that they do not know, so either side can add some without a new version.
 """

@@ -1,4 +1,4 @@
-"""A home's record of events, which makes the order and the number of deliveries irrelevant."""
+"""The inbox of events, which makes the order and the number of broadcasts irrelevant."""
 
 from collections.abc import Iterable, Iterator
 

@@ -1,4 +1,4 @@
-"""What a home tells the hub about an appliance: no names, entity ids or temperatures."""
+"""The appliance profile that a home publishes: no names, entity ids or temperatures."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self

@@ -1,4 +1,4 @@
-"""What a home tells the hub after an event and its rebound."""
+"""The report that a home sends the hub after an event and its rebound."""
 
 from dataclasses import asdict, dataclass
 from math import ceil

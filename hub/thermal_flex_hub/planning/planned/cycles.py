@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from thermal_flex_hub.core.model import HOUR_S, MINUTE_S
-from thermal_flex_hub.core.plan import WHOLE, Choice, Table, Traits
+from thermal_flex_hub.core.plan import WHOLE, PlanChoice, PlanTable, Traits
 
 from .. import response
 from ..pool import Floats, Ints, Pool
@@ -76,7 +76,9 @@ class Cycles:
             pauses=self._holds[schedules],
         )
 
-    def table(self, keys: Ints, shares: Floats, minutes: int) -> tuple[Table, GroupForecast | None]:
+    def table(
+        self, keys: Ints, shares: Floats, minutes: int
+    ) -> tuple[PlanTable, GroupForecast | None]:
         """Turn the programme's shares into a table, and forecast that table as it is rounded."""
         schedules, rows = np.divmod(keys, self.rows)
         taken = _shift(self._usage[schedules], rows, self.rows)
@@ -84,18 +86,18 @@ class Cycles:
         # The table's chances are among those that reach a row without having been held.
         free = np.maximum(1 - shares @ taken, 1e-6)
         chances = np.zeros(len(rows), dtype=np.intp)
-        cells: list[tuple[Choice, ...]] = []
+        cells: list[tuple[PlanChoice, ...]] = []
         for row in range(self.rows):
             here = np.flatnonzero(rows == row)
             chances[here] = thousandths(shares[here] / free[row])
             cells.append(
                 tuple(
-                    Choice(int(chances[i]), *self._schedules[schedules[i]].tolist())
+                    PlanChoice(int(chances[i]), *self._schedules[schedules[i]].tolist())
                     for i in here[chances[here] > 0]
                 )
             )
         used = np.flatnonzero([bool(cell) for cell in cells])
-        table = Table(
+        table = PlanTable(
             centre=self._centre,
             origin_s=round(float(self._starts_s[0]), 4),
             step_s=round(self._step_s, 4),

@@ -8,7 +8,7 @@ import numpy as np
 
 from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.model import DAY_S, MINUTE_S, Direction
-from thermal_flex_hub.core.plan import Plan, Row, Table, traits
+from thermal_flex_hub.core.plan import Plan, PlanTable, Row, traits
 
 from ..clusters import cluster, nearest
 from ..pool import Floats, Pool
@@ -170,7 +170,7 @@ class _PlanProblem:
             level_w=level_w / share,
             leeway=0.0 if context.conditions.ideal or np.isfinite(level_w) else _LEEWAY,
         )
-        tables: list[Table] = []
+        tables: list[PlanTable] = []
         tanks: Row = ()
         forecasts: list[GroupForecast | None] = []
         for source, (keys, shares) in zip(self._all, solution, strict=True):
@@ -231,7 +231,7 @@ class _PlanProblem:
 
     def _potential(
         self,
-        tables: tuple[Table, ...],
+        tables: tuple[PlanTable, ...],
         tanks: Row,
         forecasts: list[GroupForecast | None],
         adverse_w: Floats,

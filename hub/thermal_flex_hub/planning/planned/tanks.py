@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 
 from thermal_flex_hub.core.model import MINUTE_S
-from thermal_flex_hub.core.plan import WHOLE, Choice, Row
+from thermal_flex_hub.core.plan import WHOLE, PlanChoice, Row
 
 from ..pool import Floats, Ints, Pool
 from ..request import FlexRequest
@@ -60,7 +60,7 @@ class Tanks:
             shares = np.repeat(shares, _STAGGER_STEPS) / _STAGGER_STEPS
         chances = thousandths(shares)
         choices, chances = choices[chances > 0], chances[chances > 0]
-        row = tuple(Choice(int(p), *c.tolist()) for p, c in zip(chances, choices, strict=True))
+        row = tuple(PlanChoice(int(p), *c.tolist()) for p, c in zip(chances, choices, strict=True))
         return row, self._forecast(choices, chances, minutes) if row else None
 
     def _list_choices(self) -> Ints:

@@ -84,7 +84,7 @@ def delivery(
         if not any(known) and (ran or joules):
             return MISSING
         return ReportValue(sum(joules) / length_s, quality)
-    # A load is known only for the appliances that one request drafted, and while they reported.
+    # A load is known only for the appliances in the reports on one request, and for that time.
     if len(joules) != 1 or known[0] < _WHOLE * length_s:
         return MISSING
     return ReportValue(joules[0] / length_s, quality)

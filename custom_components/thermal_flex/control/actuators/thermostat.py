@@ -1,0 +1,193 @@
+"""A climate or water_heater entity, which is held by moving its setpoint.
+
+It is never switched off, so it goes on regulating whatever happens to Home Assistant.
+"""
+
+import asyncio
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import timedelta
+from math import ceil, inf
+from typing import Any, override
+
+from homeassistant.const import (
+    SERVICE_TOGGLE,
+    SERVICE_TURN_OFF,
+    SERVICE_TURN_ON,
+    STATE_OFF,
+    Platform,
+)
+from homeassistant.core import State
+from homeassistant.helpers import config_validation as cv
+from homeassistant.helpers.entity_component import async_update_entity
+
+from ...const import DOMAIN
+from ...core.controller import Control
+from ...core.device import Change, DeviceState, ForeignCall, SetpointChange
+from ...core.learning import to_celsius
+from ...core.model import HOUR_S, MINUTE_S, Direction
+from . import readings
+from .base import Actuator, Goal
+from .readings import SETPOINT_HIGH, SETPOINT_LOW, number
+from .setpoint_move import moved_setpoint
+from .vendors import Action, Move
+
+# The device's own timer is the fallback, so it runs out just after our release is due.
+_TIMER_SLACK_MINUTES = 1
+# A poll counts against a cloud's quota, so only an old state earns one, and retries share it.
+_FRESH_S = 60.0
+_REFRESH_EVERY_S = HOUR_S
+# A release goes ahead without it after this, which leaves time for both when Home Assistant stops.
+_REFRESH_TIMEOUT_S = 5.0
+# Home Assistant's coordinators put off a second refresh by 10 s.
+_RESUME_SHOWS_S = 15
+_OTHER_END = {SETPOINT_LOW: SETPOINT_HIGH, SETPOINT_HIGH: SETPOINT_LOW}
+
+
+class Thermostat(Actuator):
+    """Moves one setpoint, and puts it back, schedule included, for as long as it is still ours."""
+
+    _refreshed_at = -inf
+
+    @property
+    def _unit(self) -> str:
+        return self.hass.config.units.temperature_unit
+
+    @property
+    def _preset_key(self) -> str:
+        return "operation_mode" if self.domain == Platform.WATER_HEATER else "preset_mode"
+
+    @override
+    def can_hold(self, goal: Goal) -> bool:
+        return self.prepare("", goal) is not None
+
+    @override
+    def prepare(self, event_id: str, goal: Goal) -> Change | None:
+        state, vendor = self.entity.state, self.vendor
+        if state is None or not (
+            attribute := readings.setpoint_attribute(state, self.kind, vendor)
+        ):
+            return None
+        if (moved := moved_setpoint(state, attribute, goal, self._unit, vendor.step_c)) is None:
+            return None
+        return self.describe_move(event_id, goal.direction, state, attribute, moved)
+
+    def describe_move(
+        self, event_id: str, direction: Direction, state: State, attribute: str, moved: float
+    ) -> SetpointChange:
+        """Return the record of a move away from `state`."""
+        found, vendor, other = self._describe(state), self.vendor, _OTHER_END.get(attribute)
+        resumes = found.preset in vendor.resume
+        is_generic = vendor.programme is None
+        return SetpointChange(
+            event_id=event_id,
+            direction=direction,
+            kind=self.kind,
+            attribute=attribute,
+            original=found.setpoints[attribute],
+            moved=moved,
+            mode=found.mode,
+            preset=found.preset,
+            selectable=resumes or (is_generic and found.preset in readings.presets(state)),
+            resumes=resumes,
+            timed=resumes and vendor.timed is not None,
+            presets_govern=not is_generic or self.domain == Platform.CLIMATE,
+            other_attribute=other,
+            other=found.setpoints.get(other or ""),
+        )
+
+    @override
+    async def async_apply(self, undo: Change, goal: Goal, until: float) -> None:
+        assert isinstance(undo, SetpointChange)
+        # Somebody may have got there first while the record was being written.
+        if undo.wish is not None or self.control() is not Control.NORMAL:
+            return
+        self._refreshed_at = -inf
+        actions = [self._write(undo.setpoints)]
+        if undo.timed and (timed := self.vendor.timed) is not None:
+            minutes = ceil((until - self._clock.now()) / MINUTE_S) + _TIMER_SLACK_MINUTES
+            celsius = round(to_celsius(undo.moved, self._unit) or 0.0, 1)
+            actions = timed(Move(actions[0], celsius, timedelta(minutes=minutes)))
+        for action in actions:
+            await self._async_call(action, holds=True)
+
+    @override
+    async def async_release(self, undo: Change) -> None:
+        assert isinstance(undo, SetpointChange)
+        if self._needs_refresh():
+            await self._async_refresh()
+            if self.undo is not undo or self.control() in (Control.TAKEN, Control.OFF):
+                return
+        if (restore := self.ledger.restore_for(undo)) and restore.setpoints:
+            if restore.resumes_first:
+                await self._async_end_timer(undo.preset or "")
+            await self._async_call(self._write(restore.setpoints))
+        # That took time, in which somebody may have made a choice or the preset may have shown.
+        if (restore := self.ledger.restore_for(undo)) and restore.preset is not None:
+            key = self._preset_key
+            select = Action(self.domain, f"set_{key}", {key: restore.preset})
+            await self._async_call(self.vendor.resume.get(restore.preset, select))
+
+    async def _async_end_timer(self, programme: str) -> None:
+        """An integration reuses an override's end for as long as it believes in that override."""
+        await self._async_call(self.vendor.resume[programme])
+        for _ in range(_RESUME_SHOWS_S):
+            if (state := self.state) is not None and state.preset == programme:
+                return
+            await asyncio.sleep(1)
+
+    def _needs_refresh(self) -> bool:
+        """Say whether somebody may have changed a slowly polled device since its last report."""
+        now, state = self._clock.now(), self.entity.state
+        if state is None or self.ledger.delay_s < _FRESH_S:
+            return False
+        age_s = now + self._clock.wall_ahead_s - state.last_reported_timestamp
+        return age_s > _FRESH_S and now > self._refreshed_at + _REFRESH_EVERY_S
+
+    async def _async_refresh(self) -> None:
+        self._refreshed_at = self._clock.now()
+        update = self.hass.async_create_background_task(
+            async_update_entity(self.hass, self.entity.entity_id or ""), f"{DOMAIN} refresh"
+        )
+        await asyncio.wait([update], timeout=_REFRESH_TIMEOUT_S)
+        self._on_change()
+
+    def _write(self, setpoints: Mapping[str, float]) -> Action:
+        return Action(self.domain, "set_temperature", setpoints)
+
+    @override
+    def _describe(self, state: State) -> DeviceState:
+        vendor = self.vendor
+        mode = readings.mode(state, vendor)
+        return DeviceState(
+            off=mode == STATE_OFF,
+            in_service=readings.in_service(state, self.kind, vendor),
+            mode=mode,
+            preset=readings.programme(state, vendor),
+            setpoints=readings.setpoints(state.attributes),
+        )
+
+    @override
+    def _interpret(self, service: str, data: Mapping[str, Any]) -> ForeignCall:
+        attributes = state.attributes if (state := self.entity.state) else {}
+        low, high = (number(attributes.get(key)) for key in ("min_temp", "max_temp"))
+        setpoints = readings.setpoints(data)
+        if not all(
+            (-inf if low is None else low) <= v <= (high or inf) for v in setpoints.values()
+        ):
+            return ForeignCall()  # Home Assistant refuses it.
+        call = ForeignCall(setpoints=setpoints)
+        if service in (SERVICE_TURN_OFF, SERVICE_TURN_ON, SERVICE_TOGGLE):
+            is_on = state is not None and state.state != STATE_OFF
+            return replace(call, off=is_on if service == SERVICE_TOGGLE else "off" in service)
+        if service == "set_away_mode":
+            return replace(call, off=cv.boolean(data.get("away_mode")))
+        key = "hvac_mode" if "hvac_mode" in data else self._preset_key
+        if state is None or (chosen := data.get(key)) is None:
+            return call
+        if key == "preset_mode":
+            asked = State(state.entity_id, state.state, {**attributes, key: chosen})
+        else:
+            asked = State(state.entity_id, str(chosen), {**attributes, key: chosen})
+        wanted = self._describe(asked)
+        return replace(call, off=wanted.off, mode=wanted.mode, preset=wanted.preset)

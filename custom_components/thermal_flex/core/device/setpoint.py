@@ -1,0 +1,251 @@
+"""A setpoint change: telling our value from a person's, a schedule's and the device's rounding."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import isclose
+from typing import NamedTuple
+
+from ..controller import Control
+from ..controller.hold import ECHO_TIMEOUT_S
+from .change import WATCH_DISPLACED_S, WATCH_HIDDEN_S, WATCH_RELEASED_S, WATCH_SUSPENDED_S, Change
+from .state import DeviceState, ForeignCall, Origin
+
+# The attributes of one change may arrive in separate reports, this far apart.
+_SIDE_EFFECT_S = 10.0
+# A setpoint that has been through a conversion of units comes back within this.
+_CONVERSION_ERROR = 0.3
+# If the device cuts it off instead, it can be out by a whole degree Celsius, shown in Fahrenheit.
+_LARGEST_STEP = 2.0
+# Rounding to the nearest step of any grid takes a setpoint less than this many times our move.
+_FAR = 2.0
+# People turn a dial by half a degree or more.
+_SMALLEST_TURN = 0.45
+
+
+class Restore(NamedTuple):
+    """What to write to a thermostat, in this order."""
+
+    setpoints: Mapping[str, float]
+    preset: str | None
+    """The preset or schedule to go back to, if we have displaced it."""
+    resumes_first: bool = False
+    """Whether to end our timed override beforehand, so that the setpoints do not end with it."""
+
+
+@dataclass(slots=True, kw_only=True)
+class SetpointChange(Change):
+    """A thermostat whose setpoint we moved. Temperatures are in the unit that it is called in."""
+
+    attribute: str
+    original: float
+    moved: float
+    mode: str
+    preset: str | None = None
+    selectable: bool = True
+    """Whether a call can bring `preset` back."""
+    resumes: bool = False
+    """Whether that call alone undoes everything, as "resume schedule" does."""
+    timed: bool = False
+    """Whether it is an override that ends by itself."""
+    presets_govern: bool = True
+    """Whether each preset has a setpoint of its own, as opposed to all sharing one."""
+    other_attribute: str | None = None
+    other: float | None = None
+    """The other end of a range, as it is to be left."""
+
+    # What the device made of our call:
+    echo: float | None = None
+    """`moved`, as it has rounded or clamped it."""
+    override: str | None = None
+    """The preset that took the place of `preset`."""
+    pushed: float | None = None
+    """Where the other end of the range went."""
+    missed: float | None = None
+    """Where writing `original` back landed instead, through a conversion of units."""
+    last: float | None = None
+    """The setpoint that it showed last."""
+
+    wish: float | None = None
+    """Somebody's own setpoint. If their call is slow or fails, our release carries it out."""
+    chosen_preset: str | None = None
+    covered: bool = False
+    """Whether something else has taken the place of our change since it was last seen undone."""
+
+    @property
+    def setpoints(self) -> Mapping[str, float]:
+        """What to write in order to make the change. A range is always sent whole."""
+        if self.other_attribute is None or self.other is None:
+            return {self.attribute: self.moved}
+        return {self.attribute: self.moved, self.other_attribute: self.other}
+
+    def read(self, now: float, state: DeviceState, delay_s: float) -> Control:
+        """Anything but our setpoint and the one that we found is somebody's choice."""
+        control = self._read(now, state, delay_s)
+        self.last = state.setpoints.get(self.attribute, self.last)
+        if control is not Control.UNAVAILABLE:
+            self.covered = control is Control.TAKEN or (self.covered and control is Control.HELD)
+        return control
+
+    def hear(self, now: float, call: ForeignCall, state: DeviceState) -> bool:
+        """Tell a new choice from our own value being played back."""
+        if call.preset is not None and call.origin is not Origin.REPLAY:
+            self.chosen_preset = call.preset
+        if (value := call.setpoints.get(self.attribute)) is None:
+            return False
+        other, shown_other = self._other_in(call.setpoints), self._other_in(state.setpoints)
+        if other is not None and not (_same(other, shown_other) or _same(other, self.pushed)):
+            self.other, self.pushed = other, shown_other
+            if _same(value, state.setpoints.get(self.attribute)):
+                return False  # A range is always sent whole, so this says nothing of our end.
+        if not self._is_ours(value):
+            # A mirror or a watchdog that puts back what we found does our release for us.
+            if call.origin in (Origin.PERSON, Origin.UNATTENDED) or not _same(value, self.original):
+                self.wish, self.adopted = value, False
+        elif self._is_replay(now, call.origin):
+            self.wish = None
+            return not self.adopted
+        else:
+            self.adopted = True
+        return False
+
+    def restore(self, state: DeviceState) -> Restore:
+        """Return the whole way back. It does not depend on which parts seem to be done."""
+        goes_back = self.selectable and self.wish is None and not self._is_elsewhere(state)
+        if goes_back and self.resumes:
+            return Restore({}, self.preset)
+        # Aiming half a step the other way lands on the original however the device rounds.
+        aim = self.original + (0.0 if self.missed is None else (self.original - self.missed) / 2)
+        setpoints = {self.attribute: aim if self.wish is None else self.wish}
+        other = self._other_in(state.setpoints)
+        if other is None or _same(other, self.pushed):
+            other = self.other
+        if self.other_attribute is not None and other is not None:
+            setpoints[self.other_attribute] = other
+        preset = self.preset if goes_back and self.override else None
+        return Restore(setpoints, preset, resumes_first=self.timed and self.wish is not None)
+
+    def watch_s(self, state: DeviceState) -> float:
+        """Many thermostats keep a setpoint for each mode or preset, and bring it back with it."""
+        value = state.setpoints.get(self.attribute)
+        if state.off or value is None or self._is_elsewhere(state):
+            return WATCH_HIDDEN_S
+        if _same(value, self.original) or (self.override and state.preset == self.preset):
+            return Change.watch_s(self, state)
+        return WATCH_DISPLACED_S if abs(self._share(value)) < _FAR else WATCH_SUSPENDED_S
+
+    def is_interrupted(self, state: DeviceState) -> bool:
+        """Say whether somebody has chosen another mode or preset, or undone our move by a call."""
+        return (
+            self._is_elsewhere(state)
+            or (self.wish is not None and self._is_original(state))
+            or self._inherits_timer(state)
+        )
+
+    def left_override(self, state: DeviceState) -> bool:
+        """Say whether it is back at its setpoint, but in an override that no call can clear."""
+        stays = self.override is not None and state.preset == self.override and not self.selectable
+        return stays and self.wish is None and self._is_original(state)
+
+    def _read(self, now: float, state: DeviceState, delay_s: float) -> Control:
+        if self.adopted or state.off:
+            # Some units wake when they are given a temperature, so one that is off has to wait.
+            return Control.TAKEN
+        if (value := state.setpoints.get(self.attribute)) is None:
+            return Control.TAKEN if self._is_elsewhere(state) else Control.UNAVAILABLE
+        if state.mode == self.mode and not _same(value, self.wish):
+            self._learn(now, value, state, delay_s)
+        if self._is_ours(value):
+            # With our override gone, the same number is the schedule's or the preset's own.
+            is_theirs = self.presets_govern and self.override not in (None, state.preset)
+            return Control.TAKEN if is_theirs else Control.HELD
+        if self._is_elsewhere(state):
+            return Control.TAKEN
+        if self._inherits_timer(state) or (_same(value, self.missed) and self.released_at is None):
+            return Control.HELD
+        if not self._is_original(state):
+            return Control.TAKEN
+        overridden = self.selectable and self.override is not None and state.preset == self.override
+        pushed = not self.resumes and _same(self._other_in(state.setpoints), self.pushed)
+        return Control.HELD if (overridden and self.wish is None) or pushed else Control.NORMAL
+
+    def _learn(self, now: float, value: float, state: DeviceState, delay_s: float) -> None:
+        """Take what the device shows in answer to our call as part of our change."""
+        assert self.sent_at is not None
+        prompt = now <= self.sent_at + ECHO_TIMEOUT_S + delay_s
+        # No rounding or clamping goes the other way, and late ones are not trusted to go far.
+        share = self._share(value)
+        if self.shown_at is None:
+            awaited = self.closed_at is None or now <= self.sent_at + WATCH_RELEASED_S + delay_s
+            plausible = (prompt and not self.covered) or (awaited and share < _FAR)
+            # Where our call starts an override, a new value without one is the schedule's.
+            is_step = self.resumes and state.preset == self.preset
+            if self._is_ours(value) or (share > 0 and plausible and not is_step):
+                self.shown_at, self.echo = now, value
+        elif 0 < share < _FAR and self._is_correction(now, value, state):
+            self.echo = value
+        elif self._has_missed(value, state):
+            self.missed, self.released_at = value, None
+        if self.shown_at is not None and self._is_ours(value):
+            answering = now <= self.shown_at + _SIDE_EFFECT_S or (prompt and not self.covered)
+        else:
+            # A release that follows a lost pause can itself take the device off its schedule.
+            answering = self.shown_at is None and self.released_at is not None
+            answering = answering and self._is_original(state)
+        is_new = state.preset not in (self.preset, self.chosen_preset)
+        if answering and self.override is None and is_new:
+            self.override = state.preset
+        other = self._other_in(state.setpoints)
+        is_pushed = other is not None and self.other is not None and not _same(other, self.other)
+        if answering and self.pushed is None and is_pushed:
+            self.pushed = other
+
+    def _has_missed(self, value: float, state: DeviceState) -> bool:
+        """Say whether our first release has led straight to the step beside the original."""
+        releasing = self.released_at is not None and self.closed_at is None and self.missed is None
+        written = releasing and self.wish is None and not self.resumes
+        straight = self.last is not None and self._is_ours(self.last) and not self._is_ours(value)
+        beside = abs(value - self.original) <= _LARGEST_STEP and not self._is_original(state)
+        return written and straight and beside
+
+    def _inherits_timer(self, state: DeviceState) -> bool:
+        shows_wish = _same(state.setpoints.get(self.attribute), self.wish)
+        return self.timed and shows_wish and self.released_at is None
+
+    def _is_correction(self, now: float, value: float, state: DeviceState) -> bool:
+        """An integration may show just what we sent, and the device's own answer a little later."""
+        assert self.sent_at is not None
+        soon = now <= self.sent_at + ECHO_TIMEOUT_S
+        is_rounding = abs(value - self.moved) < _SMALLEST_TURN
+        unchanged = self.wish is None and state.preset == (self.override or self.preset)
+        return (soon or is_rounding) and unchanged and _same(self.echo, self.moved)
+
+    def _is_replay(self, now: float, origin: Origin) -> bool:
+        if origin is Origin.REPLAY:
+            return True
+        if self.closed_at is not None and now > self.watch_until:
+            return False
+        # An automation that saved our setpoint, put its own in its place, and now puts ours back.
+        return origin is Origin.REACTION or (self.covered and origin is not Origin.PERSON)
+
+    def _share(self, value: float) -> float:
+        """How far a setpoint lies from the one that we found, as a share of our move."""
+        shift = value - self.original
+        return 0.0 if abs(shift) <= _CONVERSION_ERROR else shift / (self.moved - self.original)
+
+    def _is_elsewhere(self, state: DeviceState) -> bool:
+        return state.mode != self.mode or state.preset not in (self.preset, self.override)
+
+    def _is_ours(self, value: float) -> bool:
+        return _same(value, self.moved) or _same(value, self.echo)
+
+    def _is_original(self, state: DeviceState) -> bool:
+        value = state.setpoints.get(self.attribute)
+        error = 0.0 if self.released_at is None else _CONVERSION_ERROR
+        return value is not None and abs(value - self.original) <= error + 0.01
+
+    def _other_in(self, setpoints: Mapping[str, float]) -> float | None:
+        return setpoints.get(self.other_attribute or "")
+
+
+def _same(a: float | None, b: float | None) -> bool:
+    return a is not None and b is not None and isclose(a, b, abs_tol=0.01)

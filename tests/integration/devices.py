@@ -46,7 +46,7 @@ class Plant:
 
 
 class Faulty:
-    """`fault` is None, "raise", "hang" or "ignore". A command takes `delay_s` to land."""
+    """`fault` is None, "raise", "hang" or "ignore". Commands land in order, `delay_s` late."""
 
     _attr_should_poll = False
     fault = None
@@ -76,7 +76,9 @@ class Faulty:
         if self.fault == "ignore":
             return
         if self.delay_s:
-            self.hass.loop.call_later(self.delay_s, self.at_the_device, change)
+            self.hass.loop.call_later(
+                self.delay_s + len(self.calls) / 1e6, self.at_the_device, change
+            )
             return
         change()
         self.plant.advance(0)

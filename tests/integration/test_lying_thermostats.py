@@ -161,6 +161,23 @@ async def test_a_unit_that_was_switched_off_is_not_woken(world, cls):
     assert not rig.device.is_held
 
 
+async def test_a_stale_state_after_a_time_switched_off_excuses_no_release(world):
+    rig = await world.paused("climate", cls=StaleThermostat, poll_s=10 * HOUR)
+    for mode in ("off", "heat"):
+        await rig.command("set_hvac_mode", hvac_mode=mode)
+        await world.run(400)
+    assert rig.plant.setpoint_c == 21
+
+
+async def test_a_hold_that_a_person_ends_at_the_usual_setpoint_is_theirs(world):
+    rig = await world.paused("climate", cls=Programme)
+    for celsius in (22, 21):
+        await world.run(600)
+        dial(rig, celsius)
+    await world.run(HOUR)
+    assert rig.device.override
+
+
 async def test_the_owner_is_told_of_a_hidden_setpoint_when_the_appliance_is_deleted(
     world, expected_log
 ):

@@ -115,8 +115,9 @@ class Thermostat(Actuator):
     async def async_release(self, undo: Change) -> None:
         assert isinstance(undo, SetpointChange)
         if self._needs_refresh():
+            shown = undo.last
             await self._async_refresh()
-            if self.undo is not undo or self.control() in (Control.TAKEN, Control.OFF):
+            if undo.last != shown and undo.covered:
                 return
         if (restore := self.ledger.restore_for(undo)) and restore.setpoints:
             if restore.resumes_first:

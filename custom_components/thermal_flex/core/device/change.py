@@ -55,6 +55,11 @@ class Change(ABC):
         """How long our change could still turn up from behind a state that does not show it."""
         return WATCH_RELEASED_S if self.confirmed else WATCH_DISPLACED_S
 
+    def is_hidden(self, now: float) -> bool:
+        """Say whether it is closed, and waiting for the device to come back to its mode."""
+        waits = self.closed_at is not None and self.watch_until - now > WATCH_HIDDEN_S / 2
+        return waits and not self.adopted
+
     def is_interrupted(self, state: DeviceState) -> bool:
         """Say whether somebody has changed something else while our change is still in place."""
         return False

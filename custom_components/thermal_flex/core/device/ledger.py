@@ -9,7 +9,7 @@ from ..controller import Control, Controller, ControllerStep, Failure
 from ..controller.hold import ECHO_TIMEOUT_S
 from ..controller.signals import TICK_S
 from ..model import DAY_S, Direction, Kind
-from .change import WATCH_HIDDEN_S, WATCH_RELEASED_S, Change, PowerCut
+from .change import WATCH_RELEASED_S, Change, PowerCut
 from .setpoint import Restore, SetpointChange
 from .state import DeviceState, ForeignCall, Origin
 
@@ -56,9 +56,7 @@ class ChangeLedger:
 
     def is_hidden(self, now: float) -> bool:
         """Say whether a change of ours is waiting for the device to come back to its mode."""
-        return any(
-            each.watch_until - now > WATCH_HIDDEN_S / 2 and not each.adopted for each in self.closed
-        )
+        return any(each.is_hidden(now) for each in self.closed)
 
     def to_data(self) -> dict[str, Any]:
         """Return plain JSON data."""
@@ -171,7 +169,10 @@ class ChangeLedger:
         for change in reversed(self.closed):
             if now >= change.watch_until:
                 continue
-            if change.read(now, state, self.delay_s) is not Control.HELD:
+            control = change.read(now, state, self.delay_s)
+            # Looking as it did before excuses no release, also after a time in another mode.
+            unsent = change.released_at is None and change.is_hidden(now)
+            if control is not Control.HELD and not (control is Control.NORMAL and unsent):
                 change.watch_until = min(change.watch_until, now + self._watch_s(change, state))
             elif self._awaited is None:
                 return self._own(change, Control.NORMAL)

@@ -34,7 +34,14 @@ class Restore(NamedTuple):
 
 @dataclass(slots=True, kw_only=True)
 class SetpointChange(Change):
-    """A thermostat whose setpoint we moved. Temperatures are in the unit that it is called in."""
+    """A thermostat whose setpoint we moved. Temperatures are in the unit that it is called in.
+
+    A state is read as one of three things:
+
+    - held: our setpoint, as sent or as the device rounded it, or what a release has left over;
+    - normal: the setpoint, the preset and the mode that we found;
+    - taken: anything else, which is a person's, an automation's or a schedule's choice.
+    """
 
     attribute: str
     original: float
@@ -79,7 +86,7 @@ class SetpointChange(Change):
         return {self.attribute: self.moved, self.other_attribute: self.other}
 
     def read(self, now: float, state: DeviceState, delay_s: float) -> Control:
-        """Anything but our setpoint and the one that we found is somebody's choice."""
+        """Say whether a state is held, normal or taken."""
         control = self._read(now, state, delay_s)
         self.last = state.setpoints.get(self.attribute, self.last)
         if control is not Control.UNAVAILABLE:
@@ -164,6 +171,9 @@ class SetpointChange(Change):
             return Control.HELD
         if not self._is_original(state):
             return Control.TAKEN
+        if self.released_at is None:
+            return Control.NORMAL
+        # The setpoint is back, but a release in several calls may have stopped half way.
         overridden = self.selectable and self.override is not None and state.preset == self.override
         pushed = not self.resumes and _same(self._other_in(state.setpoints), self.pushed)
         return Control.HELD if (overridden and self.wish is None) or pushed else Control.NORMAL

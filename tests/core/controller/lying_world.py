@@ -35,6 +35,8 @@ class LyingWorld(World):
         """The command whose value the device really has, however that got there."""
         self.ledger, self.release_call = ChangeLedger(), CallStatus.DONE
         self.hung_call = self.saved = None
+        self.unsaved = False
+        """The ledger knows something that the disk has refused."""
 
     @property
     def shown(self):
@@ -75,6 +77,7 @@ class LyingWorld(World):
     def save(self, asked):
         ledger = self.ledger
         changes = [each and fields_of(type(each))(each) for each in (ledger.change, *ledger.closed)]
+        self.unsaved = not self.disk_works and changes != self.saved
         if self.disk_works and (asked or changes != self.saved):
             data = self.controller.snapshot() | {"ledger": ledger.to_data()}
             self.saved, self.disk = changes, json.dumps(data, allow_nan=False)

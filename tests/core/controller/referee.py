@@ -243,6 +243,8 @@ class Referee:
         if case := self.case:
             case.visible_since, case.away_at = None, world.now
             case.urgent_at, case.was_normal = inf, True
+            # A choice that could not be written down is forgotten with the restart.
+            self.in_doubt |= case.disturbed and world.unsaved
         if world.ledger.change is not None:
             self.wants_end(world, urgent=True)
 

@@ -112,6 +112,18 @@ def test_patching_an_old_name_replaces_todays_and_puts_it_back(name):
     assert store.Crate is crate
 
 
+def test_pytests_patches_of_an_old_name_are_undone_in_turn(name):
+    store, shelf = import_module(f"{name}.new.store"), import_module(f"{name}.old.shelf")
+    crate = store.Crate
+    with pytest.MonkeyPatch.context() as outer:
+        outer.setattr(shelf, "Box", lambda: "outer")
+        with pytest.MonkeyPatch.context() as inner:
+            inner.setattr(shelf, "Box", lambda: "inner")
+            assert store.make() == "inner"
+        assert store.make() == "outer"
+    assert store.Crate is shelf.Box is crate
+
+
 def test_an_old_attribute_reads_and_sets_todays(name):
     crate = import_module(f"{name}.new.store").Crate()
     assert (crate.bulk, crate.heft()) == (3, 6)

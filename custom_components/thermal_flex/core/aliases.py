@@ -30,6 +30,9 @@ _SUBMODULES: defaultdict[str, dict[str, str]] = defaultdict(dict)
 _NAMES: defaultdict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
 _ATTRIBUTES: defaultdict[str, dict[tuple[str, str], str]] = defaultdict(dict)
 
+_REPLACED: defaultdict[tuple[str, str], list[object]] = defaultdict(list)
+"""The values that were overwritten through an old name, by today's module and name."""
+
 _KEEP: set[tuple[str, str]] = set()
 """A package, and a name in it that the import under way must not bind to a submodule."""
 
@@ -85,7 +88,7 @@ def _today(path: str) -> str:
 
 
 class _ModuleWithOldNames(ModuleType):
-    """Reads, sets and deletes today's name in place of an old one."""
+    """Reads and sets today's name in place of an old one."""
 
     def __getattr__(self, name: str) -> Any:
         names = _NAMES.get(self.__name__, {})
@@ -101,13 +104,15 @@ class _ModuleWithOldNames(ModuleType):
         if (self.__name__, name) in _KEEP:
             _KEEP.remove((self.__name__, name))
         elif today := _NAMES.get(self.__name__, {}).get(name):
+            _REPLACED[today].append(getattr(self, name))
             setattr(import_module(today[0]), today[1], value)
         else:
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if today := _NAMES.get(self.__name__, {}).get(name):
-            delattr(import_module(today[0]), today[1])
+        # An old name is not in the module's `__dict__`, so patchers undo their work by deleting it.
+        if (today := _NAMES.get(self.__name__, {}).get(name)) and _REPLACED[today]:
+            setattr(import_module(today[0]), today[1], _REPLACED[today].pop())
         else:
             super().__delattr__(name)
 

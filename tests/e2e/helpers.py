@@ -1,14 +1,12 @@
 import asyncio
-import csv
 import time
-from datetime import datetime
 from itertools import pairwise
 
 import pytest
 
-from support.harness import ROOT, Appliance
+from support.harness import Appliance
+from support.traces import power_trace, true_figures
 
-DATA = ROOT.parent / "shared/data"
 TOLERANCE_S = 2.0
 SLACK_S = 10.0
 """Time for a request to reach the home on a busy machine."""
@@ -44,19 +42,10 @@ def run_start(appliance, hass):
     return next(change.at for change in appliance.journal(hass) if change.running)
 
 
-async def install_measured(hass, name, trace):
-    """Record a measured fridge's history, moved so that it ends late in a rest."""
-    with (DATA / "reference.csv").open() as file:
-        known = next(row for row in csv.DictReader(file) if row["trace"] == trace)
-    fridge = Appliance(name, "plug", *(float(known[key]) for key in ("on_s", "off_s", "power_w")))
-    with (DATA / f"traces/{trace}.csv").open() as file:
-        rows = [
-            (
-                datetime.fromisoformat(row["last_changed"]).timestamp(),
-                None if row["state"] == "unavailable" else float(row["state"]),
-            )
-            for row in csv.DictReader(file)
-        ]
+async def install_trace(hass, origin, trace):
+    """Record a fridge's power trace as its history, moved so that it ends late in a rest."""
+    fridge = Appliance(trace.replace("-", " ").capitalize(), "plug", **true_figures(origin)[trace])
+    rows = [(at, watts) for at, _, watts in power_trace(origin, trace)]
     stopped = max(
         at
         for (_, before), (at, watts) in pairwise(rows)

@@ -1,14 +1,15 @@
-"""From a measured history to a plug that switches at the rule's instants."""
+"""From a recorded history to a plug that switches at the rule's instants."""
 
+import itertools
 from signal import SIGKILL
 
 import pytest
 
+from support.traces import ORIGINS
 from tests.e2e.helpers import (
-    DATA,
     SLACK_S,
     TOLERANCE_S,
-    install_measured,
+    install_trace,
     instants,
     request_over,
     run_start,
@@ -16,8 +17,6 @@ from tests.e2e.helpers import (
     switchings,
 )
 from tests.e2e.paper import Cycle
-
-pytestmark = pytest.mark.skipif(not DATA.exists(), reason="no measured traces in ../shared/data")
 
 DURATION_S = 24
 # Each fridge's trace, the pause that its run has earned when the event begins (or, below 0, the
@@ -42,14 +41,15 @@ FRIDGES = {
     ("scheme", "transport", "release"),
     [("indivred", "webhook", "pinned"), ("coordred", "stream", "newest")],
 )
-async def test_measured_fridges_keep_to_the_rule_across_hub_restarts(
+async def test_learned_fridges_keep_to_the_rule_across_hub_restarts(
     start_home, scheme, transport, release
 ):
     owner = await start_home(release, transport)
     hass, hub = owner.hass, owner.hub
     fridges = []
-    for trace, earned_s, part in FRIDGES[scheme]:
-        fridge = await install_measured(hass, trace.replace("-", " ").capitalize(), trace)
+    # Where there are measured traces, every other fridge has one.
+    for origin, (trace, earned_s, part) in zip(itertools.cycle(ORIGINS[::-1]), FRIDGES[scheme]):
+        fridge = await install_trace(hass, origin, trace)
         profile = await owner.add(fridge)
         assert profile["on_s"] == pytest.approx(fridge.on_s, rel=0.1)
         assert profile["off_s"] == pytest.approx(fridge.off_s, rel=0.1)

@@ -1,6 +1,7 @@
 import pytest
 
-from support.histories import measured_power, needs_data, tank
+from support.histories import tank
+from support.traces import ORIGINS, power_trace
 from thermal_flex_hub.core.learning import from_celsius, rate_from_celsius, to_celsius, to_watts
 from thermal_flex_hub.core.learning.units import power_units, temperature_unit_changes
 
@@ -34,9 +35,9 @@ def test_a_noisy_standby_is_not_taken_for_kilowatts():
     assert power_units(([0.4, 0.6] * 150 + [90.0]) * 20) == [(0, "W")]
 
 
-@needs_data
+@pytest.mark.parametrize("origin", ORIGINS)
 @pytest.mark.parametrize("trace", ["freezer", "fridge-b", "fridge-standby", "washing-machine"])
 @pytest.mark.parametrize(("unit", "per_watt"), [("W", 1), ("kW", 1e-3), ("mW", 1e3)])
-def test_the_power_unit_is_evident(trace, unit, per_watt):
-    values = [watts * per_watt for _, _, watts in measured_power(trace) if watts is not None]
+def test_the_power_unit_is_evident(origin, trace, unit, per_watt):
+    values = [watts * per_watt for _, _, watts in power_trace(origin, trace) if watts is not None]
     assert power_units(values) == [(0, unit)]

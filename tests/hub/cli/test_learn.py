@@ -5,6 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from support.histories import DATA, START, Thermostat, needs_data, only, tank
+from support.traces import power_trace
 from tests.hub.history.exports import write_export
 from thermal_flex_hub.cli import main
 
@@ -25,6 +26,55 @@ def learn(*arguments):
 @pytest.fixture
 def fridge(tmp_path):
     return write_export(tmp_path / "$fridge$ [red].csv", Thermostat(resolution_c=0.1).samples())
+
+
+@pytest.mark.parametrize(
+    ("trace", "expected"),
+    [
+        ("freezer", {"status": "ready", "v_per_h": None}),
+        ("fridge-long-runs", {"status": "ready", "on_s": pytest.approx(24.5 * 60, rel=0.05)}),
+        ("fridge-two-levels", {"margin": 0.5}),
+        ("fridge-never-stops", {"status": "unsuitable", "reason_code": "never_stops"}),
+        ("washing-machine", {"status": "unsuitable"}),
+    ],
+)
+def test_verdicts_on_generated_power(trace, expected, tmp_path):
+    found = learn(write_export(tmp_path / "h.csv", power_trace("generated", trace)))
+    assert found.keys() >= KEYS
+    assert {key: found[key] for key in expected} == expected
+
+
+FREEZER = Thermostat(low_c=-21, high_c=-18, resolution_c=0.1, lag_s=120)
+ERRATIC_ROOM = Thermostat(low_c=72, high_c=74.5, resolution_c=0.1, noise=0.9)
+
+
+@pytest.mark.parametrize(
+    ("samples", "expected", "with_watts"),
+    [
+        (
+            only(FREEZER.samples(), "temperature"),
+            {"kind": "cooling", "reason_code": "no_power"},
+            "ready",
+        ),
+        (
+            only(tank(), "temperature"),
+            {"kind": "heating", "pattern": "draws", "v_per_h": pytest.approx(10, rel=0.1)},
+            "ready",
+        ),
+        (
+            only(ERRATIC_ROOM.samples(), "running", "temperature"),
+            {"kind": "cooling", "temperature_unit": "°F", "t_max": pytest.approx(74.5, abs=0.3)},
+            "irregular",
+        ),
+    ],
+    ids=["freezer", "tank", "air conditioner"],
+)
+def test_verdicts_without_a_meter_and_with_stated_watts(samples, expected, with_watts, tmp_path):
+    found = learn(path := write_export(tmp_path / "h.csv", samples))
+    assert {key: found[key] for key in expected} == expected
+    assert found["power_w"] is None
+    found = learn(path, "--watts", 120)
+    assert (found["reason_code"], found["power_w"]) == (with_watts, 120)
 
 
 @needs_data
@@ -59,7 +109,7 @@ def test_verdicts_on_the_public_traces(trace, expected):
         ("air-conditioner-fahrenheit", "irregular"),
     ],
 )
-def test_stated_watts_complete_the_verdict(trace, reason):
+def test_stated_watts_complete_the_verdicts_on_the_public_traces(trace, reason):
     found = learn(DATA / "traces" / f"{trace}.csv", "--watts", 120)
     assert (found["reason_code"], found["power_w"]) == (reason, 120)
 

@@ -4,18 +4,8 @@ import random
 
 import pytest
 
-from support.histories import (
-    DAY,
-    HOUR,
-    START,
-    Thermostat,
-    measured_power,
-    needs_data,
-    only,
-    reference,
-    square,
-    tank,
-)
+from support.histories import DAY, HOUR, START, Thermostat, only, square, tank
+from support.traces import ORIGINS, power_trace, true_figures
 from tests.hub.history.exports import stamp, write_export
 from thermal_flex_hub.errors import InputFileError
 from thermal_flex_hub.history import StudyOptions, study_history
@@ -107,16 +97,29 @@ def test_hot_water_is_not_taken_for_a_room_in_fahrenheit(learn, unit, change):
     assert found["t_max"] == pytest.approx(change(55), abs=0.5)
 
 
-@needs_data
+@pytest.mark.parametrize(
+    ("entity", "low", "unit"),
+    [
+        ("sensor.fridge_temperature", 37, "°F"),
+        ("sensor.tank_temperature", 37, "°C"),
+        ("sensor.tank_temperature", 68, "°C"),
+    ],
+)
+def test_with_a_thermometer_alone_its_name_settles_the_unit(learn, entity, low, unit):
+    samples = Thermostat(low_c=low, high_c=low + 3, resolution_c=0.1).samples()
+    assert learn(only(samples, "temperature"), temperature=entity)["temperature_unit"] == unit
+
+
+@pytest.mark.parametrize("origin", ORIGINS)
 @pytest.mark.parametrize("trace", ["freezer", "fridge-b", "fridge-standby"])
 @pytest.mark.parametrize("factor", [1e-3, 1e3])
 @pytest.mark.parametrize("days", [(0, 9), (0, 2.3), (2.3, 9)])
-def test_kilowatts_and_milliwatts_are_read_as_such(learn, trace, factor, days):
-    samples = measured_power(trace)
+def test_kilowatts_and_milliwatts_are_read_as_such(learn, origin, trace, factor, days):
+    samples = power_trace(origin, trace)
     start, end = (samples[0][0] + day * DAY for day in days)
     found = learn(converted(samples, "power", lambda watts: watts * factor, start, end))
     assert found["cycles"] >= learn(samples)["cycles"] - 2
-    for key, value in reference()[trace].items():
+    for key, value in true_figures(origin)[trace].items():
         assert found[key] == pytest.approx(value, rel=0.1)
 
 
@@ -132,18 +135,20 @@ def test_hourly_means_are_left_out_but_a_timer_is_not(learn):
     assert learn(square(20, HOUR, HOUR)[0])["on_s"] == HOUR
 
 
-def test_a_thermostat_is_read_from_its_attributes(tmp_path):
-    room = Thermostat(low_c=20, high_c=21, heats=True, resolution_c=0.1)
+@pytest.mark.parametrize(("low", "unit"), [(20, "°C"), (68, "°F")])
+def test_a_thermostat_is_read_from_its_attributes(tmp_path, low, unit):
+    room = Thermostat(low_c=low, high_c=low + 1, heats=True, resolution_c=0.1)
     lines = ["entity_id,state,last_changed,current_temperature,hvac_action,temperature"]
-    now = {"temperature": 20.5}
+    now = {"temperature": low + 0.5}
     for time, source, value in only(room.samples(), "running", "temperature"):
         now[source] = value
         action = "heating" if now["running"] else "idle"
-        lines.append(f"climate.lounge,heat,{stamp(time)},{now['temperature']},{action},20.5")
+        lines.append(f"climate.lounge,heat,{stamp(time)},{now['temperature']},{action},{low}.5")
     path = tmp_path / "climate.csv"
     path.write_text("\n".join(lines))
     found = study_history(path, StudyOptions(stated_w=1500)).summary()
     assert (found["status"], found["kind"], found["on_s"]) == ("ready", "heating", 900)
+    assert found["temperature_unit"] == unit
     assert found["w_per_h"] == pytest.approx(room.w_per_h, rel=0.1)
 
 

@@ -1,4 +1,4 @@
-"""A real hub against a 3.1 VTN that validates all traffic."""
+"""A real hub against an OpenADR 3.1 VTN."""
 
 import asyncio
 import time
@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from support.hub import eventually
 from tests.hub.openadr.helpers import audited, dispatch_and_cancel, in_s, polled, shown, standing
-from tests.hub.openadr.vtn3 import SIGNAL, check, make_event, official, problem
+from tests.hub.openadr.vtn3 import SIGNAL, check, make_event, needs_schema, official, problem
 from thermal_flex_hub import planning
 from thermal_flex_hub.cli import main
 from thermal_flex_hub.services.openadr.times import spell_time
@@ -41,12 +41,21 @@ async def test_an_event_pauses_fridges_and_its_cancellation_releases_them(
     ]
 
 
+@needs_schema
 def test_the_vtn_can_tell_a_breach_of_the_schema():
     schema = {"$ref": "#/components/schemas/event"}
     check(make_event([-1], 0), schema)
     for broken in ({"programID": "a b"}, {"duration": "15m"}, {"createdDateTime": "noon"}):
         with pytest.raises(Exception, match=r"does not match|is not a"):
             check(make_event([-1], 0, **broken), schema)
+
+
+@needs_schema
+def test_only_a_positive_reduction_fits_the_official_enumerations():
+    values = official("event-interval-payloads.schema.yaml")["definitions"][SIGNAL]
+    check([0.5], values)
+    with pytest.raises(Exception, match="less than the minimum"):
+        check([-0.5], values)
 
 
 async def test_a_positive_reduction_in_the_programs_unit_for_our_target(vtn, settings3, start_hub):
@@ -57,8 +66,6 @@ async def test_a_positive_reduction_in_the_programs_unit_for_our_target(vtn, set
     program = make_event([], 0, event_id="p1", objectType="PROGRAM", programName="shed")
     vtn.programs["p1"] = program
     vtn.put([0.5], in_s(600), unit=None, targets=["south"])
-    # Only this sign also fits the enumerations, which give the signal a minimum of 0.
-    check([0.5], official("event-interval-payloads.schema.yaml")["definitions"][SIGNAL])
     [request] = await standing(hub, 1)
     assert (request["watts"], request["direction"]) == (500, "reduce")
 

@@ -1,4 +1,7 @@
-"""A 3.1 VTN that holds every call, and every answer of its own, to the official schema."""
+"""An OpenADR 3.1 VTN.
+
+Where the official schema is at hand, it holds every call and every answer of its own to that.
+"""
 
 import os
 import re
@@ -6,24 +9,25 @@ import secrets
 import time
 from contextlib import asynccontextmanager
 from functools import cache
-from pathlib import Path
 
 import pytest
 import yaml
 from aiohttp import web
 from openapi_schema_validator import OAS30Validator, oas30_format_checker
 
+from support.histories import DATA
 from thermal_flex_hub.services.openadr.times import spell_time
 
-SCHEMA = Path(__file__).parents[4] / "shared/data/openadr-3.1"
+SCHEMA = DATA / "openadr-3.1"
+HAS_SCHEMA = SCHEMA.is_dir()
 SIGNAL = "DISPATCH_SETPOINT_RELATIVE"
 SECRET = "the-client-secret-" + os.urandom(4).hex()
+
+needs_schema = pytest.mark.skipif(not HAS_SCHEMA, reason="../shared/data/openadr-3.1 is absent")
 
 
 @cache
 def official(name="openadr3.yaml"):
-    if not (SCHEMA / name).exists():
-        pytest.skip("the OpenADR 3.1 schema is not at ../shared/data/openadr-3.1")
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     schema = yaml.load((SCHEMA / name).read_text(encoding="utf-8"), loader)
     if name == "openadr3.yaml":
@@ -38,6 +42,12 @@ def check(value, schema):
         "components": official()["components"]
     }
     OAS30Validator(whole, format_checker=oas30_format_checker).validate(value)
+
+
+def check_answer(body, described):
+    if "$ref" in described:
+        described = official()["components"]["responses"][described["$ref"].split("/")[-1]]
+    check(body, described["content"]["application/json"]["schema"])
 
 
 def check_enumerations(report):
@@ -75,7 +85,10 @@ def problem(status):
 
 
 class Vtn3:
-    """`violations` has whatever broke the schema. `fault` may answer a call in its place."""
+    """`violations` has each call that broke the schema or made no sense.
+
+    `fault` may answer a call in its place.
+    """
 
     def __init__(self):
         self.events, self.programs, self.reports = {}, {}, []
@@ -91,14 +104,12 @@ class Vtn3:
     async def handle(self, request):
         self.calls.append((request.method, request.path))
         try:
-            operation = await self._check_call(request)
+            operation = await self._check_call(request) if HAS_SCHEMA else None
             if self.fault and (answer := await self.fault(request)) is not None:
                 return answer
             status, body = await self.answer(request)
-            described = operation["responses"][str(status)]
-            if "$ref" in described:
-                described = official()["components"]["responses"][described["$ref"].split("/")[-1]]
-            check(body, described["content"]["application/json"]["schema"])
+            if operation:
+                check_answer(body, operation["responses"][str(status)])
         except Exception as err:
             self.violations.append(f"{request.method} {request.path_qs}: {err!r}")
             return problem(500)
@@ -141,7 +152,9 @@ class Vtn3:
             found = {"events": self.events, "programs": self.programs}[kind].get(name[0])
             return (200, found) if found else (404, {"title": "Not found"})
         if request.method == "POST":
-            check_enumerations(report := await request.json())
+            report = await request.json()
+            if HAS_SCHEMA:
+                check_enumerations(report)
             if report["eventID"] not in self.events:
                 return 409, {"title": "There is no such event"}
             stamps = dict.fromkeys(("createdDateTime", "modificationDateTime"), spell_time(0))
@@ -166,7 +179,8 @@ class Vtn3:
 
 @asynccontextmanager
 async def running_vtn3():
-    official()
+    if HAS_SCHEMA:
+        official()  # Reading it takes a while, which must not delay the first answer.
     vtn, app = Vtn3(), web.Application()
     app.router.add_route("*", "/{path:.*}", vtn.handle)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)

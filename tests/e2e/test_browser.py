@@ -37,6 +37,15 @@ class Tour:
     async def search(self, label, words):
         await self.page.get_by_placeholder(label).filter(visible=True).last.fill(words)
 
+    async def choose(self, text):
+        """Pick from a dialog's list, and wait until the dialog has closed.
+
+        It closes only with a later frame, by when the form behind it may already be visible. That
+        form is inert until then, and unlike `click`, `fill` neither waits for this nor notices.
+        """
+        await self.text(text).click()
+        await expect(self.page.locator("dialog[open]")).to_have_count(0, timeout=PATIENCE_MS)
+
     async def stop_at(self, name, *landmarks):
         for landmark in landmarks:
             await expect(self.text(landmark, exact=False)).to_be_visible(timeout=PATIENCE_MS)
@@ -104,13 +113,15 @@ async def automate(tour, owner):
     await tour.button("Add trigger").click()
     await tour.search("Search", "Thermal Flex")
     await tour.stop_at("triggers", "Appliance paused")
-    await tour.text("Appliance paused").click()
+    await tour.choose("Appliance paused")
     await tour.stop_at("trigger", "Include observe-only")
     await tour.button("Add action").click()
     await tour.search("Search", "Send a persistent notification")
-    await tour.text("Send a persistent notification").click()
+    await tour.choose("Send a persistent notification")
     await expect(tour.text("Message")).to_be_visible(timeout=PATIENCE_MS)
-    await page.locator("ha-automation-sidebar").get_by_role("textbox").first.fill(MESSAGE)
+    message = page.locator("ha-automation-sidebar").get_by_role("textbox").first
+    await message.fill(MESSAGE)
+    assert await message.input_value() == MESSAGE
     await tour.button("Save").click()
     await page.get_by_role("textbox", name="Name").fill("Tell me of pauses")
     await tour.button("Save").click()

@@ -27,6 +27,7 @@ ALIASES = {
     "controller.hold:FIRST_RETRY_S": "controller.release:FIRST_RETRY_S",
     "controller.hold:LAST_RETRY_S": "controller.release:LAST_RETRY_S",
     "controller.hold:SETTLE_S": "controller.release:SETTLE_S",
+    "device:Ledger": "ChangeLedger",
     "learning.logs:Step": "LogStep",
     "plan:Choice": "PlanChoice",
     "plan:Table": "PlanTable",

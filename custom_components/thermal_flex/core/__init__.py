@@ -1,6 +1,7 @@
 """The core that homes, the hub and the simulator share: no Home Assistant, I/O or clock."""
 
 from .aliases import install_loaded
+from .controller.legacy import add_old_fields
 
 _CONTROLLER = {
     "Notice": "HoldNotice",
@@ -34,3 +35,4 @@ ALIASES = {
 }
 
 install_loaded(__name__, ALIASES)
+add_old_fields()

@@ -80,11 +80,13 @@ class Referee:
         """The hub, the owner or a sensor has called for the hold to end."""
         if (case := self.case) and event_id in (None, case.event_id):
             case.due_at = min(case.due_at, world.now)
-            if urgent:
+            # A change that is found only afterwards may have just begun, and so gets its rest.
+            if urgent and world.controller and world.controller.owes_release:
                 case.urgent_at = min(case.urgent_at, world.now)
 
     def on_step(self, world, seen, command):
-        if world.depth >= 1 - 1e-6:
+        # A boost that passed for a turn of the dial drives it beyond its band unnoticed.
+        if 1 - 1e-6 <= world.depth <= (1 + 1e-6 if self.excused else inf):
             self.full_at = world.now
         if world.controller.owes_release:
             self.busy_at = world.now
@@ -237,7 +239,7 @@ class Referee:
             case.visible_since = None
             if case.overruled or case.tried_at is not None:
                 case.due_at, case.urgent_at = min(case.due_at, world.now), inf
-                case.known_at = world.now
+                case.known_at, case.followed = world.now, False
 
     def on_boot(self, world):
         if case := self.case:
@@ -296,7 +298,9 @@ class Referee:
 
     def may_only_warn(self, world):
         """A plug that goes off after its state and its meter both showed power is left off."""
-        lands_late = world.cloud.habit == "optimistic" and self.unseen_until > -inf
+        # The pause seemed to have landed already, by the plug's optimism or a press of its button.
+        seemed_to = world.cloud.habit == "optimistic" or (self.case and self.case.blurred)
+        lands_late = seemed_to and self.unseen_until > -inf
         return world.settings.cuts_power and (world.meter == "stale" or lands_late)
 
     def told(self, world):

@@ -24,6 +24,14 @@ from thermal_flex_hub.core.controller.situation import Situation
 from thermal_flex_hub.core.device import ChangeLedger, Origin, PowerCut, SetpointChange, change
 
 SEQUENCES = 2000
+# Faults that meet once in tens of thousands of sequences.
+RARE = {
+    "the schedule steps before a late boost lands": 33038,
+    "a late pause lands after the meter showed power": 56063,
+    "a stale meter shows power while the release hangs": 96963,
+    "the device corrects how far it pushed the other end": 63977,
+    "the device corrects that it pushed the other end at all": 101764,
+}
 
 
 def test_no_rule_breaks():
@@ -31,6 +39,11 @@ def test_no_rule_breaks():
     assert counts["holds"] > SEQUENCES
     assert counts["not compared with the twin"] < 0.4 * SEQUENCES
     assert counts["left changed under a known limit"] < 0.005 * SEQUENCES
+
+
+@pytest.mark.parametrize("seed", RARE.values(), ids=RARE)
+def test_no_rule_breaks_in_a_rare_sequence(seed):
+    assert play([seed])["holds"] > 0
 
 
 def nothing(*args, **kwargs):

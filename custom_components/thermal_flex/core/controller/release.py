@@ -46,6 +46,8 @@ class Release:
     """Whether the meter has shown the appliance back in its phase."""
     proven: bool = False
     """Whether that rules out an open relay: the meter is not merely frozen."""
+    caught_up: bool = False
+    """Whether the device itself has looked released since then."""
     alarmed: bool = False
 
     def judge(
@@ -53,7 +55,9 @@ class Release:
     ) -> None:
         """Weigh what the device and the meter show."""
         held = seen.control is Control.HELD
-        if held and self.back_at is not None and not self.proven:
+        # The meter overrules a state that is behind it, or that it contradicts just now.
+        overruled = self.proven and (not self.caught_up or seen.running is (not self.held_running))
+        if held and self.back_at is not None and not overruled:
             self.reopen(now)
         if seen.running is self.held_running:
             self.followed = True
@@ -63,6 +67,7 @@ class Release:
             wait_s = SETTLE_S + (0.0 if fresh else seen.delay_s)
             if step.due(max(self.due_at, self.doubted_at) + wait_s, now):
                 self.resumed, self.proven = True, self.followed and settings.cuts_power
+        self.caught_up |= self.proven and seen.control is Control.NORMAL
         accepted = self.tries and seen.call is CallStatus.DONE
         if self.back_at is None and (self.proven or (accepted and seen.control is Control.NORMAL)):
             self.back_at = now
@@ -74,7 +79,7 @@ class Release:
     def reopen(self, now: float) -> None:
         """Set aside the evidence so far, because our change has turned up after it."""
         self.doubted_at, self.back_at = now, None
-        self.resumed = self.proven = False
+        self.resumed = self.proven = self.caught_up = False
 
     def send(
         self, now: float, seen: Observation, settings: ControllerSettings, step: ControllerStep
@@ -104,8 +109,7 @@ class Release:
         if seen.control is Control.UNAVAILABLE or self._awaits_meter(seen, settings):
             return False
         # A device that never showed the hold, or shows it still, may be that far behind.
-        caught_up = shown and seen.control is Control.NORMAL
-        wait_s = SETTLE_S if caught_up else LATE_COMMAND_S
+        wait_s = SETTLE_S if shown and seen.control is Control.NORMAL else LATE_COMMAND_S
         return step.due(self.back_at + wait_s + seen.delay_s, now)
 
     def _awaits_meter(self, seen: Observation, settings: ControllerSettings) -> bool:

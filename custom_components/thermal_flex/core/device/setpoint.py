@@ -183,7 +183,7 @@ class SetpointChange(Change):
         assert self.sent_at is not None
         prompt = now <= self.sent_at + ECHO_TIMEOUT_S + delay_s
         # No rounding or clamping goes the other way, and late ones are not trusted to go far.
-        share = self._share(value)
+        share, corrected = self._share(value), False
         if self.shown_at is None:
             awaited = self.closed_at is None or now <= self.sent_at + WATCH_RELEASED_S + delay_s
             plausible = (prompt and not self.covered) or (awaited and share < _FAR)
@@ -191,8 +191,10 @@ class SetpointChange(Change):
             is_step = self.resumes and state.preset == self.preset
             if self._is_ours(value) or (share > 0 and plausible and not is_step):
                 self.shown_at, self.echo = now, value
+                if state.preset == self.preset and not self.resumes:
+                    self.override = None  # Whatever changed the preset before, it was not us.
         elif 0 < share < _FAR and self._is_correction(now, value, state):
-            self.echo = value
+            corrected, self.echo = not _same(value, self.echo), value
         elif self._has_missed(value, state):
             self.missed, self.released_at = value, None
         if self.shown_at is not None and self._is_ours(value):
@@ -206,8 +208,8 @@ class SetpointChange(Change):
             self.override = state.preset
         other = self._other_in(state.setpoints)
         is_pushed = other is not None and self.other is not None and not _same(other, self.other)
-        if answering and self.pushed is None and is_pushed:
-            self.pushed = other
+        if (answering and self.pushed is None) or (corrected and self.pushed is not None):
+            self.pushed = other if is_pushed else None
 
     def _has_missed(self, value: float, state: DeviceState) -> bool:
         """Say whether our first release has led straight to the step beside the original."""

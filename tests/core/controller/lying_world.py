@@ -10,12 +10,14 @@ from functools import cache
 from operator import attrgetter
 
 from tests.core.controller.devices import HIGH, LOW, MOVE, Cloud
+from tests.core.controller.referee import BrokenRule
 from tests.core.controller.world import World
 from thermal_flex_hub.core.controller import CallStatus, Command, Controller, ReleaseReason
 from thermal_flex_hub.core.device import ChangeLedger, PowerCut, SetpointChange
 from thermal_flex_hub.core.model import Direction
 
 CALL_TIMEOUT_S = 30.0
+MAX_STEPS_AT_ONCE = 20
 
 
 @cache
@@ -50,7 +52,7 @@ class LyingWorld(World):
         return honest and self.controller is not None and self.shown == cloud.truth
 
     def poke(self):
-        while True:
+        for _ in range(MAX_STEPS_AT_ONCE):
             self.settle()
             if self.controller is None:
                 return
@@ -73,6 +75,7 @@ class LyingWorld(World):
                 self.hold(command)
             elif not closed:
                 return
+        raise BrokenRule("the controller comes to rest")
 
     def save(self, asked):
         ledger = self.ledger

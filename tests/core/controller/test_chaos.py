@@ -31,6 +31,7 @@ RARE = {
     "a stale meter shows power while the release hangs": 96963,
     "the device corrects how far it pushed the other end": 63977,
     "the device corrects that it pushed the other end at all": 101764,
+    "each lost release is answered by another look of our change": 69641,
 }
 
 

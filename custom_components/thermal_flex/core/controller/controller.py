@@ -12,6 +12,7 @@ from ..rules import Once, PastHold, Slot
 from . import guards, snapshot
 from .hold import ECHO_TIMEOUT_S, Hold
 from .memory import Memory
+from .release import FIRST_RETRY_S
 from .restart_watchdog import THERMOSTAT_WATCH_S, RestartWatchdog
 from .signals import (
     Command,
@@ -51,6 +52,7 @@ class Controller:
         self._hold: Hold | None = None
         self._watchdog: RestartWatchdog | None = None
         self._stopped = False
+        self._reclaimed_at = -inf
         self.release_confirmed = False
         """Whether a meter showed that the last hold was really over."""
 
@@ -102,6 +104,9 @@ class Controller:
         if protect and not self._stopped and self.settings.enabled:
             shortest_s = limits.min_rest_s if reduces else limits.min_run_s
             hold.min_hold_s = max(0.0, shortest_s - self._memory.time_since(now, running=reduces))
+            # A device that answers each release by showing the change again must not start a loop.
+            hold.min_hold_s = max(hold.min_hold_s, self._reclaimed_at + FIRST_RETRY_S - now)
+            self._reclaimed_at = now
 
     @property
     def withdrawn_for(self) -> Failure | None:

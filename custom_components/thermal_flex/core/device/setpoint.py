@@ -191,7 +191,7 @@ class SetpointChange(Change):
             is_step = self.resumes and state.preset == self.preset
             if self._is_ours(value) or (share > 0 and plausible and not is_step):
                 self.shown_at, self.echo = now, value
-                if state.preset == self.preset and not self.resumes:
+                if _same(value, self.moved) and state.preset == self.preset and not self.resumes:
                     self.override = None  # Whatever changed the preset before, it was not us.
         elif 0 < share < _FAR and self._is_correction(now, value, state):
             corrected, self.echo = not _same(value, self.echo), value

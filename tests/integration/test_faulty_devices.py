@@ -17,7 +17,7 @@ async def test_a_failing_release_is_retried_reported_and_cleared(world, kind, fa
     rig = await world.paused(kind)
     rig.device.fault = fault
     await rig.call("button", "press", "resume_now")
-    await world.run(90)
+    await world.run(85)
     # One release runs at a time, and one that hangs is given 30 s.
     assert len(rig.device.calls) == 1 + (3 if fault == "hang" else 5)
     assert world.issues == {"release_failed"}

@@ -26,6 +26,12 @@ find_uv() {
   .venv/tools/bin/pip install --quiet uv==0.13.15 >&2
 }
 
+# Print the path of a Python 3.11. A distribution's own comes first, because it is built with
+# optimisations that pyenv leaves out, and runs the tests in about two thirds of the time.
+find_python311() {
+  command -v /usr/bin/python3.11 || "$uv" python find --system 3.11 2>/dev/null
+}
+
 # Set $python314: from PATH, else through uv, else from Debian's packages.
 find_python314() {
   local recent='import sys; sys.exit(not (3, 14, 2) <= sys.version_info < (3, 15))'

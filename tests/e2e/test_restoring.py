@@ -3,8 +3,8 @@
 import io
 import shutil
 import subprocess
-import tarfile
 import time
+import zipfile
 from dataclasses import replace
 from signal import SIGKILL, SIGTERM
 
@@ -52,11 +52,11 @@ async def test_both_end_as_they_began(start_home):
 
 @pytest.fixture
 def first_release(tmp_path):
-    command = ["git", "archive", FIRST_RELEASE, INTEGRATION]
+    command = ["git", "archive", "--format=zip", FIRST_RELEASE, INTEGRATION]
     if (archive := subprocess.run(command, cwd=ROOT, capture_output=True)).returncode:
         pytest.skip("this clone has no history")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / "first", filter="data")
+    with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path / "first")
     return tmp_path / "first"
 
 

@@ -144,6 +144,27 @@ RULES = {
     "off stays off": "stays off",
     "a call wins": "stays off",
 }
+# Seeds that are tried first, to spare a long search. One that no longer breaks a rule does no harm.
+SHORTCUTS = {
+    "start: _protected_cycle": 54,
+    "start: _unseen_start": 123,
+    "start: _overlong_phase": 546,
+    "start: _unusual_phase_before": 186,
+    "start: _stale_sensor": 176,
+    "start: _at_limit": 56,
+    "end: _blind": 72,
+    "an overlong rest before": 186,
+    "release on stop": 249,
+    "release for the owner": 51,
+    "disturbances": 190,
+    "bounded back-off": 82,
+    "alarm": 82,
+    "watch for late changes": 81,
+    "watch for replays": 145,
+    "watch without a meter's word": 397,
+    "off stays off": 81,
+    "a call wins": 241,
+}
 
 
 @pytest.mark.parametrize("guard", REMOVALS)
@@ -151,4 +172,4 @@ def test_a_rule_breaks_without(guard, monkeypatch):
     for patch in REMOVALS[guard]:
         monkeypatch.setattr(*patch)
     with pytest.raises(BrokenRule, match=RULES.get(guard)):
-        play(range(SEQUENCES))
+        play([SHORTCUTS.get(guard, 0), *range(SEQUENCES)])

@@ -252,9 +252,13 @@ async def webhook_server() -> AsyncIterator[WebhookServer]:
         await runner.cleanup()
 
 
-def sqlite_threads_left(before: set[threading.Thread]) -> list[threading.Thread]:
-    """aiosqlite reports a connection closed a moment before its thread ends, so wait for that."""
-    threads = [t for t in set(threading.enumerate()) - before if "connection_worker" in t.name]
+def hub_threads_left(before: set[threading.Thread]) -> list[threading.Thread]:
+    """Wait for the threads that end a moment after their hub, and return any that do not.
+
+    aiosqlite reports a connection closed early, and a hub that stops does not wait for a plan.
+    """
+    names = ("connection_worker", "planning", "reading")
+    threads = [t for t in set(threading.enumerate()) - before if any(n in t.name for n in names)]
     for thread in threads:
         thread.join(10)
     return [thread for thread in threads if thread.is_alive()]

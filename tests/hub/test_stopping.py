@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from support.hub import sqlite_threads_left
+from support.hub import hub_threads_left
 from thermal_flex_hub.services.jobs import Jobs
 from thermal_flex_hub.store import Database
 
@@ -31,4 +31,4 @@ async def test_stopping_never_cuts_a_job_off_inside_sqlite(tmp_path, turns):
     await db.close()
 
     assert done
-    assert not sqlite_threads_left(before)
+    assert not hub_threads_left(before)

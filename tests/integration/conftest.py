@@ -7,7 +7,7 @@ import pytest
 
 from custom_components.thermal_flex.connection import HubClient, HubError, stream
 from custom_components.thermal_flex.connection import hub as connection
-from support.hub import running_hub, sqlite_threads_left
+from support.hub import hub_threads_left, running_hub
 from tests.integration.virtual_time import VirtualTime
 from tests.integration.world import World
 
@@ -88,7 +88,7 @@ async def start_hub(hass, enable_custom_integrations, socket_enabled, monkeypatc
         yield start
         for entry in hass.config_entries.async_loaded_entries("thermal_flex"):
             await hass.config_entries.async_unload(entry.entry_id)
-    assert not sqlite_threads_left(threads)
+    assert not hub_threads_left(threads)
 
 
 @pytest.fixture

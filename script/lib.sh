@@ -27,7 +27,7 @@ find_uv() {
 }
 
 # Print the path of a Python 3.11. A distribution's own comes first, because it is built with
-# optimisations that pyenv leaves out, and runs the tests in about two thirds of the time.
+# optimisations that pyenv leaves out, and so runs the tests sooner.
 find_python311() {
   command -v /usr/bin/python3.11 || "$uv" python find --system 3.11 2>/dev/null
 }

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from ..model import DAY_S, HOUR_S, ApplianceModel, Kind, Pattern
+from ..model import DAY_S, HOUR_S, Kind, Pattern
 from .analysis import LONGEST_REST_S, Analysis
 from .levels import LARGEST_FRIDGE_W
+from .modelling import build_model
 from .phases import lengths
-from .robust import median, weighted_quantile
+from .robust import weighted_quantile
 from .timeline import Source
 from .verdict import Category, Hints, Verdict, VerdictReason
 
@@ -20,9 +21,6 @@ _LEAST_DUTY_UNWATCHED = 0.08
 _ENDLESS_RUN_S = 16 * HOUR_S
 _ENDLESS_REST_S = {Pattern.CYCLE: 2 * DAY_S, Pattern.DRAWS: 4 * DAY_S}
 _LARGEST_STANDBY_W = 25.0
-# Turning points time a run less exactly than a meter does.
-_LEAST_SPREAD_FROM_TEMPERATURE = 0.15
-_LATEST_CYCLES = 8
 
 
 def judge(analysis: Analysis, hints: Hints) -> Verdict:
@@ -41,7 +39,7 @@ def judge(analysis: Analysis, hints: Hints) -> Verdict:
     elif reason is None:
         reason = VerdictReason.TOO_FEW_CYCLES if progress < 1 else _unfit_cycle(analysis, hints)
     if reason is None:
-        model = _model(analysis)
+        model = build_model(analysis)
         return Verdict(
             reason=VerdictReason.READY,
             progress=1.0,
@@ -135,34 +133,3 @@ def _unfit_cycle(analysis: Analysis, hints: Hints) -> VerdictReason | None:
         if ordinary_s < _LEAST_TIME_CYCLING * total_s:
             return VerdictReason.IRREGULAR
     return None if known.power_w else VerdictReason.NO_POWER
-
-
-def _model(analysis: Analysis) -> ApplianceModel:
-    known = analysis.known
-    assert known.on_s and known.off_s and known.power_w  # noqa: PT018
-    # A few cycles understate the spread, and the latest may be leaving the median behind: longer
-    # runs and shorter rests both mean that a pause is safe for less time.
-    few = 1 + 2 / analysis.cycles
-    least = _LEAST_SPREAD_FROM_TEMPERATURE * (analysis.timeline.source is Source.TEMPERATURE)
-    runs, rests = lengths(analysis.used, running=True), lengths(analysis.used, running=False)
-    longer_runs = 1 - median(runs) / median(runs[-_LATEST_CYCLES:])
-    shorter_rests = 1 - median(rests[-_LATEST_CYCLES:]) / median(rests)
-    on_spread = max(least, few * (known.on_spread or 0.0), longer_runs)
-    off_spread = max(least, few * (known.off_spread or 0.0), shorter_rests)
-    return ApplianceModel(
-        on_s=known.on_s,
-        off_s=known.off_s,
-        power_w=known.power_w,
-        standby_w=known.standby_w or 0.0,
-        on_spread=min(1.0, on_spread),
-        off_spread=min(1.0, off_spread),
-        # Without a thermometer nothing depends on the kind, and most such appliances are fridges.
-        kind=known.kind or Kind.COOLING,
-        pattern=known.pattern or Pattern.CYCLE,
-        v_per_h=known.v_per_h,
-        w_per_h=known.w_per_h,
-        t_min=known.t_min if known.kind else None,
-        t_max=known.t_max if known.kind else None,
-        temperature_silence_s=known.temperature_silence_s,
-        hourly_duty=known.hourly_duty,
-    )

@@ -1,6 +1,6 @@
 """The learner: samples in, a verdict and a live view out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import inf
 from typing import Any, NamedTuple
 
@@ -81,6 +81,14 @@ class Learner:
             if celsius != log.value:
                 self._result = None
             log.add(time, celsius)
+
+    def add_outdoor(self, time: float, celsius: float | None) -> None:
+        """Take a report of the outdoor temperature, which a room's load follows."""
+        self._records.outdoor.add(time, celsius)
+
+    def set_outdoor_forecast(self, forecast: Iterable[tuple[float, float]]) -> None:
+        """Take the (time, °C) that are expected outdoors, in place of any earlier forecast."""
+        self._records.outdoor.expect(forecast)
 
     def add_gap(self, time: float) -> None:
         """Mark every source as unknown from `time` until it next reports."""

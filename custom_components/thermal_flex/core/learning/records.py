@@ -7,6 +7,7 @@ from math import inf, isfinite
 from typing import Any
 
 from .logs import LogStep, PowerLog, StepLog
+from .outdoor import Outdoor
 from .phases import Span
 from .thermometer import Thermometer
 
@@ -34,6 +35,7 @@ class Records:
     """1 while the owner has it off, otherwise None."""
     defrosting: StepLog = field(default_factory=_marks)
     """1 while the appliance says that it is defrosting, otherwise None."""
+    outdoor: Outdoor = field(default_factory=Outdoor)
 
     @property
     def _step_logs(self) -> dict[str, StepLog]:
@@ -74,6 +76,7 @@ class Records:
             "temperature": _pack(self.thermometer.points()),
             "temperature_resolution": self.thermometer.resolution_c,
             "temperature_silences": _pack(list(self.thermometer.silences)),
+            "outdoor": _pack(self.outdoor.points()),
         }
 
     @classmethod
@@ -94,6 +97,7 @@ class Records:
                 StepLog(_unpack(stored["held"]), _MAX_MARKS),
                 StepLog(_unpack(stored["switched_off"]), _MAX_MARKS),
                 StepLog(_unpack(stored["defrosting"]), _MAX_MARKS),
+                Outdoor(_unpack(stored.get("outdoor", ""))),
             )
             if stored["last_time"] is not None:
                 last_time = max(_number(stored["last_time"]), records.last_time)

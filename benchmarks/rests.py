@@ -2,7 +2,7 @@
 
 The file is a CSV of cycles in time order, with the columns fridge, start_s, run_s, rest_s and
 power_w, and optionally defrost, which is 1 for a run that includes one. A gap between two cycles of
-a fridge is an outage.
+a fridge is an outage. Times count from a local midnight.
 """
 
 import argparse
@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 from thermal_flex_hub.core.controller import Controller, ControllerSettings, Observation
 from thermal_flex_hub.core.learning import Category, Hints, Learner
-from thermal_flex_hub.core.model import Kind
+from thermal_flex_hub.core.model import DAY_S, HOUR_S, Kind
 
 # A fridge that drifts evenly is then a twentieth of its band past the limit, as in the simulator.
 TOO_LONG = 1.05
+EVENING_H = (17, 21)
 
 
 class Cycle(NamedTuple):
@@ -30,8 +31,21 @@ class Cycle(NamedTuple):
     defrost: bool
 
 
-def replay(cycles: Sequence[Cycle]) -> Iterator[float]:
-    """Yield the pause allowed just before each run ends, as a share of the rest that followed.
+class Comparison(NamedTuple):
+    """The pause allowed just before a run ended, and the rest that followed."""
+
+    at_s: float
+    pause_s: float
+    rest_s: float
+
+    @property
+    def too_long(self) -> bool:
+        """Whether the fridge would have passed its limit."""
+        return self.pause_s > TOO_LONG * self.rest_s
+
+
+def replay(cycles: Sequence[Cycle]) -> Iterator[Comparison]:
+    """Compare each cycle's longest pause with its rest.
 
     The home has a metering plug and default settings, and knows only the cycles so far. A cycle
     in which it would not pause yields nothing. Nor does a rest next to a defrost, because the
@@ -54,14 +68,18 @@ def replay(cycles: Sequence[Cycle]) -> Iterator[float]:
         )
         pause_s = controller.allowance_s(now, seen)
         if pause_s and not any(cycle.defrost for cycle in cycles[index : index + 2]):
-            yield pause_s / rest_s
+            yield Comparison(now, pause_s, rest_s)
         learner.add_power(start_s + run_s, 0.0)
         known_until = start_s + run_s + rest_s
 
 
-def _line(name: str, cycles: int, shares: list[float]) -> None:
-    over = sum(share > TOO_LONG for share in shares)
-    print(f"| {name} | {cycles} | {len(shares)} | {over} | {over / max(len(shares), 1):.1%} |")
+def _line(name: str, cycles: int, found: list[Comparison]) -> None:
+    evening = [each for each in found if EVENING_H[0] <= each.at_s % DAY_S / HOUR_S < EVENING_H[1]]
+    cells = [name, cycles, f"{sum(each.pause_s for each in found) / HOUR_S:.1f}"]
+    for part in (found, evening):
+        over = sum(each.too_long for each in part)
+        cells.append(f"{over} of {len(part)}, {over / max(len(part), 1):.1%}")
+    print("|", " | ".join(map(str, cells)), "|")
 
 
 def main() -> None:
@@ -87,13 +105,13 @@ def main() -> None:
     except (OSError, TypeError, ValueError) as err:
         parser.error(f"cannot read the cycles: {err}")
 
-    print(f"| Fridge | Cycles | Compared | Over {TOO_LONG} times the rest | Share |")
+    print("| Fridge | Cycles | Hours of pauses allowed | Too long | Too long in the evening |")
     print("|---|---|---|---|---|")
     everything = []
     for name, cycles in fridges.items():
-        shares = list(replay(cycles))
-        everything += shares
-        _line(name, len(cycles), shares)
+        found = list(replay(cycles))
+        everything += found
+        _line(name, len(cycles), found)
     _line("All", sum(map(len, fridges.values())), everything)
 
 

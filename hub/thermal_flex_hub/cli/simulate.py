@@ -10,13 +10,14 @@ from rich.console import Console
 from rich.progress import Progress
 
 from thermal_flex_hub.core.messages import Scheme
-from thermal_flex_hub.core.model import Direction
+from thermal_flex_hub.core.model import DAY_S, Direction
 from thermal_flex_hub.errors import ThermalFlexError
 from thermal_flex_hub.files import ReadOptions, read_options
 from thermal_flex_hub.formatting import duration, power
 from thermal_flex_hub.planning import FlexRequest, Selection
 from thermal_flex_hub.simulator import (
     MIDNIGHT,
+    DetailedPopulation,
     Population,
     Simulation,
     carry_out,
@@ -28,6 +29,7 @@ from .arguments import parse_duration, parse_power
 from .show import facts, say
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_LONGEST_NOTICE_S = 2 * DAY_S
 
 
 def _check_plot(_ctx: click.Context, _param: click.Parameter, path: Path | None) -> Path | None:
@@ -36,6 +38,14 @@ def _check_plot(_ctx: click.Context, _param: click.Parameter, path: Path | None)
     if path is not None and not path.parent.is_dir():
         raise click.BadParameter(f"there is no folder {path.parent}.")
     return path
+
+
+def _parse_notice(text: str) -> float:
+    if not text.strip("0smh "):
+        return 0.0
+    if (notice_s := parse_duration(text)) > _LONGEST_NOTICE_S:
+        raise click.BadParameter(f"{text} is longer than {duration(_LONGEST_NOTICE_S)}.")
+    return notice_s
 
 
 @click.command()
@@ -86,7 +96,27 @@ def _check_plot(_ctx: click.Context, _param: click.Parameter, path: Path | None)
     default="19:00",
     show_default=True,
     metavar="HH:MM",
-    help="The time of day, which matters to water heaters.",
+    help="The time of day, which matters to water heaters and rooms.",
+)
+@click.option(
+    "--physics",
+    type=click.Choice(["simple", "detailed"]),
+    default="simple",
+    show_default=True,
+    help="Detailed has defrosts, layered tanks and rooms in weather, and runs the real learner.",
+)
+@click.option(
+    "--notice",
+    "notice_s",
+    type=_parse_notice,
+    default="0",
+    metavar="DURATION",
+    help="How long before the start the request is quoted and sent, as in 3h.  [default: none]",
+)
+@click.option(
+    "--first-event",
+    is_flag=True,
+    help="With detailed physics, no fridge has had its cautious first pause yet.",
 )
 @click.option(
     "--reach",
@@ -111,6 +141,9 @@ def simulate(
     direction: str,
     selection: str,
     at: datetime,
+    physics: str,
+    notice_s: float,
+    first_event: bool,
     reach: float,
     ideal: bool,
     seed: int,
@@ -131,17 +164,27 @@ def simulate(
         selection=Selection(selection),
         **fields,
     )
+    detailed, can_increase = physics == "detailed", request.direction is Direction.INCREASE
+    if detailed and ideal:
+        raise click.UsageError("Ideal appliances have no detailed physics. Give one or the other.")
     rows = read_fleet(fleet, read)
+    if not detailed and (first_event or any(row.room for row in rows)):
+        what = "--first-event" if first_event else "A fleet with rooms"
+        raise click.UsageError(f"{what} needs --physics detailed.")
     count = sum(row.count for row in rows)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Watching the appliances", total=2 * count)
-        population = Population(
-            rows,
-            seed=seed,
-            ideal=ideal,
-            can_increase=request.direction is Direction.INCREASE,
-            progress=lambda done: bar.advance(task, done),
+        shared: dict[str, Any] = {
+            "seed": seed,
+            "can_increase": can_increase,
+            "progress": lambda done: bar.advance(task, done),
+        }
+        asked_at = request.fixed_start - notice_s
+        population = (
+            DetailedPopulation(rows, asked_at, first_event=first_event, **shared)
+            if detailed
+            else Population(rows, ideal=ideal, **shared)
         )
         bar.update(task, description="Planning")
         answer = quote_for(population, request, reach)
@@ -178,6 +221,11 @@ def _describe(result: Simulation) -> None:
             f"{power(figures['delivered_min_w'])} to {power(figures['delivered_max_w'])}",
             "Rebound peak": f"{share('rebound_peak_w')}, "
             f"forecast {power(figures['forecast_rebound_peak_w'])}",
+            "Rebound, 15 min": f"{share('rebound_15m_w')}, "
+            f"forecast {power(figures['forecast_rebound_15m_w'])}",
+            "Energy": f"{figures['energy_ratio']:.1%} of the twins'",
+            "Cold water": f"{figures['cold_minutes']:,.0f} min, "
+            f"against {figures['twin_cold_minutes']:,.0f} for the twins",
             "Recovery": f"{duration(figures['recovery_s'], rough=True)}, forecast",
             "Paused": f"{figures['paused']:,} appliances, {figures['pauses']:,} times",
             "Past their limit": f"{figures['past_limit']:,}",

@@ -1,6 +1,7 @@
 """The simulator: the real planner, messages and controller, run against simulated appliances."""
 
-from .fleet_file import FleetRow, read_fleet, tanks
+from .detailed import DetailedPopulation
+from .fleet_file import FleetRow, read_fleet, rooms, tanks
 from .home import ApplianceRun
 from .population import Outcome, Population
 from .scenario import MIDNIGHT, Simulation, carry_out, quote_for, simulate
@@ -8,6 +9,7 @@ from .scenario import MIDNIGHT, Simulation, carry_out, quote_for, simulate
 __all__ = [
     "MIDNIGHT",
     "ApplianceRun",
+    "DetailedPopulation",
     "FleetRow",
     "Outcome",
     "Population",
@@ -15,6 +17,7 @@ __all__ = [
     "carry_out",
     "quote_for",
     "read_fleet",
+    "rooms",
     "simulate",
     "tanks",
 ]

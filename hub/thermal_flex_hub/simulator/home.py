@@ -60,6 +60,9 @@ class ApplianceRun:
     """Runs and rests that a command ended before their shortest time."""
     short_after_release: int = 0
     """Those that a release began, and that the appliance's own thermostat ended that soon."""
+    cold_minutes: float = 0.0
+    """How long water under 40 °C was drawn."""
+    twin_cold_minutes: float = 0.0
 
     @property
     def id(self) -> str:
@@ -114,6 +117,8 @@ def run_appliance(
         phase_start_s=seen_at[known - 1] if known > 1 else None,
         twin=trace,
         trace=trace,
+        cold_minutes=twin.cold_minutes,
+        twin_cold_minutes=twin.cold_minutes,
     )
     if orders:
         plant = Plant(unit.build, seed, -age_s, start)
@@ -221,6 +226,7 @@ class _SimulatedHome:
     def _finish(self, end_s: float) -> None:
         run, protections = self._run, self._run.unit.settings.protections
         run.trace = Trace(run.twin.running, self._switches[self._past :])
+        run.cold_minutes = self._plant.cold_minutes
         if self._plant.forced is not None:
             run.holds.append(HoldReport(start_s=self._held_at, end_s=end_s, reason="unfinished"))
         for index, (began, ended) in enumerate(pairwise(self._switches)):

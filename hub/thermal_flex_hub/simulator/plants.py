@@ -55,6 +55,7 @@ _USE_BY_HOUR = (
     15,
     6,
 )
+_COLD_WATER_C = 40.0
 _LINEAR = 1e-6
 
 Shocks = Iterator[tuple[float, float]]
@@ -71,6 +72,8 @@ class Build:
     running_level: float
     cycle_spread: float = 0.0
     shocks: Callable[[Random, float, float], Shocks] | None = None
+    cold_level: float = inf
+    """Beyond this, a tank's water is too cold for a shower."""
 
 
 class Plant:
@@ -78,7 +81,7 @@ class Plant:
 
     __slots__ = (
         *("_build", "_next_shock", "_paces", "_random", "_shocks"),
-        *("calling", "forced", "level", "now"),
+        *("calling", "cold_minutes", "forced", "level", "now"),
     )
 
     def __init__(self, build: Build, seed: int, now: float = 0.0, epoch: float = 0.0) -> None:
@@ -86,6 +89,8 @@ class Plant:
         self._build, self._random = build, Random(2 * seed) if build.shocks else None
         self.now, self.level, self.calling = now, 1.0, True
         self.forced: bool | None = None
+        self.cold_minutes = 0
+        """Minutes of draws from a tank that was too cold, since the clock read 0."""
         # Separate streams, so that a plant and its untouched twin meet the same luck.
         self._shocks = build.shocks(Random(2 * seed + 1), now, epoch) if build.shocks else iter(())
         self._next_shock = next(self._shocks, (inf, 0.0))
@@ -111,6 +116,7 @@ class Plant:
         if then == switch_at:
             self.level = edge
         if then == shock_at:
+            self.cold_minutes += then >= 0 and self.level > build.cold_level
             self.level += self._next_shock[1]
             self._next_shock = next(self._shocks)
         if self.level <= 0 if calling else self.level >= 1:
@@ -180,7 +186,8 @@ def tank_build(
                     litres, at = litres - _LITRES_PER_MINUTE, at + 60
 
     curvature = log(1 + band / (TANK_LOW_C - _ROOM_C))
-    return replace(_first_order(on_s, off_s, curvature), shocks=draws)
+    cold_level = (TANK_HIGH_C - _COLD_WATER_C) / band
+    return replace(_first_order(on_s, off_s, curvature), shocks=draws, cold_level=cold_level)
 
 
 def tank_celsius(level: float) -> float:

@@ -18,6 +18,7 @@ from thermal_flex_hub.core.messages import (
 )
 from thermal_flex_hub.core.model import DAY_S, Direction, Pattern
 from thermal_flex_hub.core.schemes import Orders
+from thermal_flex_hub.errors import InvalidError
 from thermal_flex_hub.planning.pool import Floats
 
 from .fleet_file import FleetRow
@@ -37,6 +38,8 @@ class Outcome:
 
     broadcast: Broadcast
     appliances: list[ApplianceRun]
+    notice_s: float = 0.0
+    """How long before the start the curves begin."""
 
     def load_w(self, edges_s: Floats) -> Floats:
         """The mean load between each pair of edges."""
@@ -71,6 +74,24 @@ class Outcome:
         return load_w
 
 
+def read_events(
+    tokens: str | Sequence[str], public_key: str, minutes: int | None
+) -> tuple[list[Orders], Broadcast, int]:
+    """Verify broadcasts; return them, the first, and the `minutes` to run, or their reports'."""
+    keys, events = KeyRing(public_key), []
+    for token in [tokens] if isinstance(tokens, str) else tokens:
+        if not isinstance(message := read_signed(token, keys), Broadcast):
+            raise MessageError("not an event")
+        events.append(Orders(message))
+    first = min((event.broadcast for event in events), key=lambda event: event.start)
+    if minutes is None:
+        minutes = max(
+            ceil((e.broadcast.start - first.start) / 60) + Report.minutes(e.broadcast)
+            for e in events
+        )
+    return events, first, minutes
+
+
 class Population:
     """Appliances whose homes have watched them long enough to have a model of each."""
 
@@ -84,6 +105,8 @@ class Population:
         progress: Progress | None = None,
     ) -> None:
         """With `can_increase` they are on thermostats; without, on plugs, which can only pause."""
+        if any(row.room for row in rows):
+            raise InvalidError("Rooms follow the weather, which only detailed physics has.")
         self._seed, self.ideal = seed, ideal
         random = Random(f"population {seed}")
         self.units: list[Unit] = []
@@ -117,17 +140,7 @@ class Population:
         The state depends on the population's seed and the first event's id. A share `unreachable`
         of the appliances hears nothing. By default the run lasts as long as a report does.
         """
-        keys, events = KeyRing(public_key), []
-        for token in [tokens] if isinstance(tokens, str) else tokens:
-            if not isinstance(message := read_signed(token, keys), Broadcast):
-                raise MessageError("not an event")
-            events.append(Orders(message))
-        first = min((event.broadcast for event in events), key=lambda event: event.start)
-        if minutes is None:
-            minutes = max(
-                ceil((e.broadcast.start - first.start) / 60) + Report.minutes(e.broadcast)
-                for e in events
-            )
+        events, first, minutes = read_events(tokens, public_key, minutes)
         random, runs = Random(f"run {self._seed} {first.id}"), []
         for unit, age_s in zip(self.units, self._ages_s(first, random), strict=True):
             seed, reached = random.getrandbits(48), random.random() >= unreachable

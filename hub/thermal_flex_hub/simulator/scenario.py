@@ -12,6 +12,7 @@ from thermal_flex_hub.core.messages import Signer
 from thermal_flex_hub.planning import IDEAL, Conditions, Fleet, FlexRequest, Quote, quote
 from thermal_flex_hub.planning.pool import Floats
 
+from .detailed import DetailedOutcome, DetailedPopulation
 from .population import Outcome, Population, Progress
 
 MIDNIGHT = 1_798_761_600.0
@@ -19,6 +20,10 @@ MIDNIGHT = 1_798_761_600.0
 
 # A rebound that a quote counts as over must still show in the measurement, should it not be.
 _AFTER_RECOVERY_MINUTES = 15
+# Grids settle by the quarter of an hour.
+_QUARTER_MINUTES = 15
+
+AnyPopulation = Population | DetailedPopulation
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Simulation:
     """A quote beside what came of it."""
 
     quote: Quote
-    outcome: Outcome
+    outcome: Outcome | DetailedOutcome
     message_bytes: int
 
     @property
@@ -48,9 +53,38 @@ class Simulation:
     @property
     def rebound_peak_w(self) -> float:
         """The furthest that any minute after the end went the other way."""
-        horizon_s = 60.0 * self.outcome.appliances[0].minutes
-        edges_s = np.arange(self.quote.ask.duration_s, horizon_s + 1e-6, 60)
-        return max(0.0, -float(self.outcome.effect_w(edges_s).min())) if len(edges_s) > 1 else 0.0
+        return self._against_w(self.quote.ask.duration_s, self._horizon_s, 1)
+
+    @property
+    def rebound_15m_w(self) -> float:
+        """The furthest that any quarter of an hour after the end went the other way."""
+        return self._against_w(self.quote.ask.duration_s, self._horizon_s, _QUARTER_MINUTES)
+
+    @property
+    def forecast_rebound_15m_w(self) -> float:
+        """What the quote expected of that."""
+        after_w = np.array(self.quote.draft.effect_w[self.quote.ask.minutes :])
+        return _largest_mean(-after_w, _QUARTER_MINUTES)
+
+    @property
+    def preheat_15m_w(self) -> float:
+        """The furthest that any quarter of an hour of the notice went the other way."""
+        return self._against_w(-self.outcome.notice_s, 0.0, _QUARTER_MINUTES)
+
+    @property
+    def energy_ratio(self) -> float:
+        """The energy used from the notice until after the recovery, as a share of the twins'."""
+        edges_s = np.array([-self.outcome.notice_s, self._horizon_s])
+        (load_w,), (twin_w,) = self.outcome.load_w(edges_s), self.outcome.twin_load_w(edges_s)
+        return float(load_w / twin_w) if twin_w > 0 else 1.0
+
+    @property
+    def _horizon_s(self) -> float:
+        return 60.0 * self.outcome.appliances[0].minutes
+
+    def _against_w(self, start_s: float, end_s: float, minutes: int) -> float:
+        edges_s = np.arange(start_s, end_s + 1e-6, 60)
+        return _largest_mean(-self.outcome.effect_w(edges_s), minutes) if len(edges_s) > 1 else 0.0
 
     def figures(self) -> dict[str, Any]:
         """Return the results as plain data."""
@@ -67,6 +101,9 @@ class Simulation:
             "delivered_max_w": self.minute_means_w.max(),
             "forecast_rebound_peak_w": answer.rebound_peak_w,
             "rebound_peak_w": self.rebound_peak_w,
+            "forecast_rebound_15m_w": self.forecast_rebound_15m_w,
+            "rebound_15m_w": self.rebound_15m_w,
+            "preheat_15m_w": self.preheat_15m_w,
         }
         return {
             "scheme": answer.scheme.value,
@@ -83,18 +120,27 @@ class Simulation:
             "past_limit": sum(run.past_limit for run in runs),
             "protection_breaches": sum(run.protection_breaches for run in runs),
             "short_after_release": sum(run.short_after_release for run in runs),
+            "energy_ratio": round(self.energy_ratio, 4),
+            "cold_minutes": round(sum(run.cold_minutes for run in runs), 1),
+            "twin_cold_minutes": round(sum(run.twin_cold_minutes for run in runs), 1),
             "message_bytes": self.message_bytes,
         }
 
 
-def quote_for(population: Population, ask: FlexRequest, reach: float = 1.0) -> Quote:
+def _largest_mean(watts: Floats, minutes: int) -> float:
+    """The largest mean over so many minutes in a row, with nothing beyond the ends; at least 0."""
+    sums = np.convolve(np.append(watts, 0.0), np.ones(minutes))[minutes - 1 :]
+    return max(0.0, float(sums.max())) / minutes
+
+
+def quote_for(population: AnyPopulation, ask: FlexRequest, reach: float = 1.0) -> Quote:
     """Quote as a hub would, from the profiles alone."""
     conditions = replace(IDEAL if population.ideal else Conditions(), reach=reach)
     return quote(Fleet.of(population.profiles), ask, (), conditions)
 
 
 def carry_out(
-    population: Population,
+    population: AnyPopulation,
     answer: Quote,
     *,
     event_id: str = "simulated",
@@ -115,7 +161,7 @@ def carry_out(
 
 
 def simulate(
-    population: Population, ask: FlexRequest, *, reach: float = 1.0, rebound: bool = True
+    population: AnyPopulation, ask: FlexRequest, *, reach: float = 1.0, rebound: bool = True
 ) -> Simulation:
     """Quote a request and carry it out."""
     return carry_out(population, quote_for(population, ask, reach), reach=reach, rebound=rebound)

@@ -58,8 +58,9 @@ def real_unit(name: str, index: int, row: FleetRow, can_increase: bool, random: 
         shift_s = random.gauss(0.0, _HABIT_SPREAD_S)
         build = plants.tank_build(on_s, off_s, power_w, around(row.litres_per_day), shift_s)
         model = _watch_tank(Plant(build, seed), metered_w)
-        widened = row.floor_c < plants.TANK_LOW_C
-        settings = replace(settings, has_thermometer=True, low_c=row.floor_c, widen_band=widened)
+        settings = replace(
+            settings, has_thermometer=True, low_c=row.floor_c, widen_band=row.widens_band
+        )
     else:
         build = plants.fridge_build(on_s, off_s, random.uniform(*plants.CURVATURE))
         times = Plant(build, seed).switches(_WATCHED_CYCLES * (on_s + off_s))

@@ -172,6 +172,10 @@ class Controller:
             return protections
         return replace(protections, min_rest_s=protections.min_rest_s + delay_s)
 
+    @property
+    def awaits_first_pause(self) -> bool:
+        return False
+
     def limit_c(self, direction: Direction) -> float | None:
         """The temperature that a hold must not pass, where one is known."""
         return None if self.model is None else limit_for(direction, self.model, self.settings)

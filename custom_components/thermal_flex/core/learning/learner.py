@@ -1,6 +1,7 @@
 """The learner: samples in, a verdict and a live view out."""
 
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from math import inf
 from typing import Any, NamedTuple
 
@@ -46,6 +47,14 @@ class Learner:
     def snapshot(self) -> dict[str, Any]:
         """Return all that it remembers, ready for JSON."""
         return self._records.dump()
+
+    def copy(self) -> "Learner":
+        """Return a learner that goes on from here by itself, with no need to analyse again."""
+        # Entries and analyses never change, so both can have the same ones.
+        shared: dict[int, object] = {id(log): log.copy() for log in self._records.entries()}
+        if (result := self._result) is not None:
+            shared |= {id(result): result, id(result.analysis): result.analysis}
+        return deepcopy(self, shared)
 
     @property
     def last_time(self) -> float | None:

@@ -1,5 +1,6 @@
 """The learner's records, and their stored form."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -51,6 +52,11 @@ class Records:
     def changes(self) -> int:
         """A count that grows with every entry in a log."""
         return self.thermometer.changes + sum(log.changes for log in self._step_logs.values())
+
+    def entries(self) -> list[deque[LogStep]]:
+        """Return what the logs keep their entries in."""
+        logs = (*self._step_logs.values(), self.thermometer, self.outdoor)
+        return [kept for log in logs for kept in vars(log).values() if isinstance(kept, deque)]
 
     def interventions(self, now: float) -> list[Span]:
         """Return the spans in which we or the owner overruled the thermostat."""

@@ -1,0 +1,116 @@
+"""Simulated homes: each has the real learner and controller, and one appliance of a plant."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from thermal_flex_hub.core.controller import Controller, ControllerSettings
+from thermal_flex_hub.core.learning import Hints, Learner, Verdict
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.core.model import HOUR_S, ApplianceModel
+
+from ..fleet_file import FleetRow
+from .plant import STEP_S, DetailedPlant, PlantFactory, Site
+from .sensors import Sensors
+
+# Most homes have a weather entity with its forecast, a few only a sensor, and the rest neither.
+_FORECAST_SHARE, _OUTDOOR_SHARE = 0.7, 0.8
+# Plants begin in a state that they would not reach by themselves, so nobody watches at first.
+_SETTLING_S = 12 * HOUR_S
+_HIGHEST_TANK_C = 65.0
+
+
+@dataclass(slots=True, kw_only=True)
+class DetailedHome:
+    """One home, and what it has made of its appliance."""
+
+    id: str
+    row: FleetRow
+    learner: Learner
+    controller: Controller
+    verdict: Verdict | None = None
+    profile: Profile | None = None
+    """None while it has nothing to offer."""
+
+
+class Street:
+    """The homes of one plant, which live on untouched. Events are run on copies."""
+
+    def __init__(
+        self, factory: PlantFactory, site: Site, ids: list[str], *, can_increase: bool
+    ) -> None:
+        """Begin early enough to have the plant's usual history by `site.now`."""
+        self.plant, self.sensors = factory(site), Sensors(site)
+        plant, count = self.plant, len(ids)
+        self.on_plugs = plant.on_plugs and not can_increase
+        self.homes = [
+            DetailedHome(
+                id=name,
+                row=row,
+                learner=Learner(_hints(plant, row)),
+                controller=Controller(
+                    ControllerSettings(
+                        protections=row.protections,
+                        has_thermometer=row.has_thermometer,
+                        cuts_power=self.on_plugs,
+                        can_increase=can_increase,
+                    )
+                ),
+            )
+            for name, row in zip(ids, site.rows, strict=True)
+        ]
+        self._outdoors = site.random.random(count)
+        self._watched_from = site.now - STEP_S * round(plant.history_days * 24 * HOUR_S / STEP_S)
+        self.now = self._watched_from - _SETTLING_S
+
+    def live(self, until: float) -> None:
+        """Go on to the last step by `until`."""
+        count = len(self.homes)
+        learners = dict(enumerate(home.learner for home in self.homes))
+        uncut, unmoved, all_heard = np.zeros(count, bool), np.zeros(count), np.ones(count, bool)
+        while self.now + STEP_S <= until:
+            self.now += STEP_S
+            self.plant.step(self.now, uncut, unmoved)
+            if self.now < self._watched_from:
+                continue
+            self.sensors.report(self.now, self.plant, learners, all_heard)
+            if (weather := self.plant.weather) and self.now % HOUR_S < STEP_S:
+                outdoor_c = round(weather.celsius(self.now), 1)
+                for index in np.flatnonzero(self._outdoors < _OUTDOOR_SHARE).tolist():
+                    learners[index].add_outdoor(self.now, outdoor_c)
+
+    def review(self) -> None:
+        """Have each home renew its verdict and its offer."""
+        forecast = self.plant.weather.forecast(self.now) if self.plant.weather else []
+        for home, outdoors in zip(self.homes, self._outdoors, strict=True):
+            if outdoors < _FORECAST_SHARE:
+                home.learner.set_outdoor_forecast(forecast)
+            home.verdict = home.learner.verdict(self.now)
+            controller = home.controller
+            controller.model = model = home.verdict.model
+            if model is not None:
+                controller.settings = _with_limits(controller.settings, home.row, model)
+            home.profile = controller.profile(home.id)
+
+
+def _hints(plant: DetailedPlant, row: FleetRow) -> Hints:
+    return Hints(
+        kind=plant.kind,
+        category=plant.category,
+        has_power=True,
+        has_temperature=row.has_thermometer,
+    )
+
+
+def _with_limits(
+    settings: ControllerSettings, row: FleetRow, model: ApplianceModel
+) -> ControllerSettings:
+    """Add the temperatures that the owner allows."""
+    if row.tank:
+        return replace(
+            settings, low_c=row.lowest_c, high_c=_HIGHEST_TANK_C, widen_band=row.widens_band
+        )
+    if not row.allowance_k or model.t_min is None or model.t_max is None:
+        return settings
+    low_c, high_c = model.t_min - row.allowance_k, model.t_max + row.allowance_k
+    return replace(settings, low_c=low_c, high_c=high_c, widen_band=True)

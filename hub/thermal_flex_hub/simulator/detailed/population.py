@@ -1,0 +1,157 @@
+"""A population with detailed physics, which lives through the days and can be asked at any time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from random import Random
+
+import numpy as np
+
+from thermal_flex_hub.core.controller import Order
+from thermal_flex_hub.core.messages import Profile
+from thermal_flex_hub.core.model import HOUR_S, MINUTE_S, Direction, Flex
+from thermal_flex_hub.core.rules import PastHold, Slot
+from thermal_flex_hub.errors import InvalidError
+
+from ..fleet_file import FleetRow
+from ..population import Progress, read_events
+from .fridges import Fridges
+from .homes import DetailedHome, Street
+from .outcome import DetailedOutcome
+from .plant import PlantFactory, Site
+from .rooms import Rooms
+from .tanks import LayeredTanks
+from .trial import Trial
+
+MAX_DETAILED_APPLIANCES = 20_000
+"""Each home keeps its learner's records, which take up to 1 MB."""
+PLANTS: Mapping[str, PlantFactory] = {
+    "fridge": Fridges,
+    "tank": LayeredTanks,
+    "room_cooling": Rooms,
+    "room_heating": Rooms,
+}
+# Long enough for nearly every fridge to have a run that can be paused, and then to start again.
+_FIRST_EVENT_S, _FIRST_RECOVERY_S = 4 * HOUR_S, 1.5 * HOUR_S
+
+
+class DetailedPopulation:
+    """Homes that have watched their appliances for days, each with the real learner."""
+
+    ideal = False
+
+    def __init__(
+        self,
+        rows: Sequence[FleetRow],
+        now: float,
+        *,
+        seed: int = 0,
+        can_increase: bool = False,
+        first_event: bool = False,
+        plants: Mapping[str, PlantFactory] | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        """Live up to the Unix time `now`. `plants` replaces some of `PLANTS`.
+
+        Unless the next is to be their `first_event`, fridges on plugs have had their first pause.
+        """
+        each = [row for row in rows for _ in range(row.count)]
+        if len(each) > MAX_DETAILED_APPLIANCES:
+            raise InvalidError(
+                f"Detailed physics takes up to {MAX_DETAILED_APPLIANCES:,} appliances, "
+                f"and this fleet has {len(each):,}."
+            )
+        self._seed, self._streets = seed, []
+        self.now = now = MINUTE_S * (now // MINUTE_S)
+        for number, (name, factory) in enumerate({**PLANTS, **(plants or {})}.items()):
+            if not (own := [row for row in each if row.plant == name]):
+                continue
+            site = Site(own, np.random.default_rng([seed % 2**64, 0, number]), seed % 2**64, now)
+            ids = [f"sim{seed}-{name}-{index}" for index in range(len(own))]
+            street = Street(factory, site, ids, can_increase=can_increase)
+            street.live(now)
+            street.review()
+            if not first_event:
+                _have_first_pauses(street)
+            self._streets.append(street)
+            if progress:
+                progress(len(own))
+
+    @property
+    def homes(self) -> list[DetailedHome]:
+        """Every home, whether or not it has anything to offer."""
+        return [home for street in self._streets for home in street.homes]
+
+    @property
+    def profiles(self) -> list[Profile]:
+        """What the homes publish."""
+        return [home.profile for home in self.homes if home.profile is not None]
+
+    def live(self, until: float) -> None:
+        """Go on untouched to a later Unix time, and have the homes renew their offers."""
+        self.now = max(self.now, MINUTE_S * (until // MINUTE_S))
+        for street in self._streets:
+            street.live(self.now)
+            street.review()
+
+    def run(
+        self,
+        tokens: str | Sequence[str],
+        public_key: str,
+        *,
+        unreachable: float = 0.0,
+        minutes: int | None = None,
+        progress: Progress | None = None,
+    ) -> DetailedOutcome:
+        """Have copies of the homes hear signed broadcasts now, and live through them.
+
+        The population itself stays as it is, so it can be asked something else.
+        """
+        events, first, minutes = read_events(tokens, public_key, minutes)
+        if first.start < self.now:
+            raise InvalidError("The event begins before the time that the homes have lived to.")
+        random, runs, lead_minutes = Random(f"run {self._seed} {first.id}"), [], 0
+        for street in self._streets:
+            orders = {
+                index: [
+                    order for e in events if home.profile and (order := e.order_for(home.profile))
+                ]
+                for index, home in enumerate(street.homes)
+                if random.random() >= unreachable
+            }
+            trial = Trial(street, orders, first.start, minutes)
+            trial.run()
+            runs, lead_minutes = runs + trial.runs, trial.lead_minutes
+            if progress:
+                progress(len(street.homes))
+        return DetailedOutcome(first, runs, MINUTE_S * lead_minutes)
+
+
+@dataclass(frozen=True, slots=True)
+class _AtFirstChance:
+    """The rule of an earlier event, which paused everything once."""
+
+    tail_s: float = 0.0
+
+    def slot(self, flex: Flex, phase_start_s: float, earlier: Sequence[PastHold]) -> Slot | None:
+        return None if earlier else Slot(0.0)
+
+
+def _have_first_pauses(street: Street) -> None:
+    """Run an event on copies of the homes, and let them keep the restart delays that it found."""
+    order = Order(
+        event_id="first",
+        start=street.now,
+        duration_s=_FIRST_EVENT_S,
+        direction=Direction.REDUCE,
+        rule=_AtFirstChance(),
+    )
+    new = {i: [order] for i, home in enumerate(street.homes) if home.controller.awaits_first_pause}
+    if not new:
+        return
+    trial = Trial(street, new, street.now, round((_FIRST_EVENT_S + _FIRST_RECOVERY_S) / MINUTE_S))
+    trial.run()
+    for index, tried in trial.controllers.items():
+        home = street.homes[index]
+        found = {"restart_delays_s": tried.snapshot()["restart_delays_s"]}
+        home.controller.restore(home.controller.snapshot() | found, street.now)
+        home.profile = home.controller.profile(home.id)

@@ -1,0 +1,164 @@
+"""A trial: copies of one plant's homes live through an event, beside an untouched twin."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from math import inf
+
+import numpy as np
+
+from thermal_flex_hub.core.controller import Command, Control, Controller, Observation, Order
+from thermal_flex_hub.core.messages import HoldReport
+from thermal_flex_hub.core.model import MINUTE_S, Direction, Kind
+
+from .homes import Street
+from .outcome import DetailedRun
+from .plant import STEP_S
+
+
+class Trial:
+    """Runs from the street's present until `minutes` after `start`, and leaves the street as is."""
+
+    def __init__(
+        self, street: Street, orders: Mapping[int, Sequence[Order]], start: float, minutes: int
+    ) -> None:
+        """`orders` has the homes that the broadcast reached, by their place in the street."""
+        self._street, self._start, self._minutes = street, start, minutes
+        self._plant, self._twin = deepcopy(street.plant), deepcopy(street.plant)
+        self._sensors, count = deepcopy(street.sensors), len(street.homes)
+        self._orders = {index: found for index, found in orders.items() if found}
+        self._learners = {index: street.homes[index].learner.copy() for index in self._orders}
+        self.controllers = {index: self._instruct(index) for index in self._orders}
+        self._busy = np.isin(np.arange(count), list(self._orders))
+        self._wake_at = np.where(self._busy, -inf, inf)
+        self._held: dict[int, float] = {}
+        self._cut, self._shift_k = np.zeros(count, dtype=bool), np.zeros(count)
+        self._beyond_s, self._cold_s = np.zeros(count), np.zeros((2, count))
+        self._released_at = np.full(count, -inf)
+        self.lead_minutes = max(0, int(-((street.now - start) // MINUTE_S)))
+        """How many minutes the curves have before the start."""
+        self._watts = np.zeros((2, self.lead_minutes + minutes, count))
+        self.runs = [
+            DetailedRun(home=home, minutes=minutes, reached=index in orders)
+            for index, home in enumerate(street.homes)
+        ]
+
+    def run(self) -> None:
+        """Fill in `runs`."""
+        now, end = self._street.now, self._start + MINUTE_S * self._minutes
+        first = self._start - MINUTE_S * self.lead_minutes
+        untouched = self._cut.copy(), self._shift_k.copy()
+        directions = {order.direction for found in self._orders.values() for order in found}
+        news, steps = self._busy.copy(), np.zeros(len(self._watts[0]))
+        while now < end:
+            # A controller acts at the step that is nearest to the time that it asked for.
+            due = news | (self._wake_at <= now + STEP_S / 2)
+            for index in np.flatnonzero(due & self._busy).tolist():
+                self._decide(index, now)
+            minute = int((now - first) // MINUTE_S)
+            now += STEP_S
+            self._plant.step(now, self._cut, self._shift_k)
+            self._twin.step(now, *untouched)
+            news = self._sensors.report(now, self._plant, self._learners, self._busy)
+            steps[minute] += 1
+            for side, plant in enumerate((self._plant, self._twin)):
+                self._watts[side, minute] += plant.watts
+                if plant.cold_showers is not None:
+                    self._cold_s[side] += STEP_S * plant.cold_showers
+            for direction in directions:
+                self._judge(direction)
+        self._watts /= np.maximum(steps, 1)[:, None]
+        self._finish(end)
+
+    def _instruct(self, index: int) -> Controller:
+        original = self._street.homes[index].controller
+        controller = Controller(original.settings, original.model)
+        controller.restore(original.snapshot(), self._street.now)
+        for order in self._orders[index]:
+            controller.schedule(order)
+        return controller
+
+    def _decide(self, index: int, step_at: float) -> None:
+        """Step a controller until it has nothing more to do now."""
+        controller, run = self.controllers[index], self.runs[index]
+        wake_at = float(self._wake_at[index])
+        now = max(step_at, wake_at) if wake_at <= step_at + STEP_S / 2 else step_at
+        while True:
+            seen = self._observe(index, now)
+            step = controller.step(now, seen)
+            run.holds += [
+                HoldReport(
+                    start_s=notice.started_at - self._start,
+                    end_s=notice.until - self._start,
+                    reason=notice.reason.value,
+                )
+                for notice in step.notices
+                if notice.reason is not None
+            ]
+            if step.command is None:
+                break
+            self._obey(index, step.command, now, seen)
+        self._check_restart(index, seen)
+        self._wake_at[index] = inf if step.wake_at is None else step.wake_at
+        over = all(now > order.end + order.rule.tail_s for order in self._orders[index])
+        if over and not controller.owes_release and self._released_at[index] == -inf:
+            self._busy[index] = False
+
+    def _observe(self, index: int, now: float) -> Observation:
+        learner = self._learners[index]
+        live, reading = learner.live(now), learner.temperature
+        return Observation(
+            control=Control.HELD if index in self._held else Control.NORMAL,
+            running=live.running,
+            since=live.since,
+            previous_since=live.previous_since,
+            protected=live.protected,
+            temperature_c=reading and reading.celsius,
+            temperature_at=reading and now,
+        )
+
+    def _obey(self, index: int, command: Command, now: float, seen: Observation) -> None:
+        learner, limits = self._learners[index], self._street.homes[index].row.protections
+        if command is Command.RELEASE:
+            if self._held.pop(index, None) is None:
+                return
+            learner.release(now)
+            self._cut[index], self._shift_k[index], self._released_at[index] = False, 0.0, now
+        else:
+            learner.hold(now, running=command is Command.BOOST)
+            self._held[index] = now
+            warms = (self._plant.kind is Kind.COOLING) == (command is Command.PAUSE)
+            if self._street.on_plugs:
+                self._cut[index] = True
+            else:
+                self._shift_k[index] = self._plant.shift_k * (1 if warms else -1)
+        # A meter shows a change a step after it happened.
+        shortest_s = limits.min_run_s if seen.running else limits.min_rest_s
+        if seen.since is not None and now - seen.since + STEP_S < shortest_s - STEP_S / 2:
+            self.runs[index].protection_breaches += 1
+
+    def _check_restart(self, index: int, seen: Observation) -> None:
+        """Follow the phase that a release began to its end, which may come too soon."""
+        since, began = seen.since, seen.previous_since
+        if since is None or began is None or not began > self._released_at[index] > -inf:
+            return
+        limits = self._street.homes[index].row.protections
+        shortest_s = limits.min_rest_s if seen.running else limits.min_run_s
+        if index not in self._held and began <= self._released_at[index] + 2 * STEP_S:
+            self.runs[index].short_after_release += since - began < shortest_s
+        self._released_at[index] = -inf
+
+    def _judge(self, direction: Direction) -> None:
+        beyond = self._plant.past_limit(direction, self._cut | (self._shift_k != 0))
+        self._beyond_s = (self._beyond_s + STEP_S) * beyond
+        for index in np.flatnonzero(self._beyond_s > self._plant.grace_s).tolist():
+            self.runs[index].past_limit = True
+
+    def _finish(self, end: float) -> None:
+        for index, held_at in self._held.items():
+            start_s, end_s = held_at - self._start, end - self._start
+            self.runs[index].holds.append(
+                HoldReport(start_s=start_s, end_s=end_s, reason="unfinished")
+            )
+        for index, run in enumerate(self.runs):
+            run.curves_w = self._watts[:, :, index]
+            run.cold_minutes, run.twin_cold_minutes = (self._cold_s[:, index] / MINUTE_S).tolist()

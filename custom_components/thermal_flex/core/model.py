@@ -4,8 +4,10 @@ In the paper's symbols an appliance keeps a band of width Δ, moves away from it
 while it runs and drifts back at speed w, so `on_s` = Δ/v and `off_s` = Δ/w.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import pairwise
 from math import hypot, inf
 
 MINUTE_S = 60.0
@@ -13,6 +15,11 @@ HOUR_S = 60 * MINUTE_S
 DAY_S = 24 * HOUR_S
 WIDE_MARGIN_DEVIATIONS = 2.4
 LEAST_WIDE_MARGIN = 0.4
+HOURS = 24
+# However even the rests have been, a door may open. The least is the least that a profile can say.
+LEAST_MARGIN, LARGEST_MARGIN = 0.05, 0.85
+# Beyond these shares of the time spent running, an appliance hardly cycles at all.
+CYCLING_DUTY = (0.02, 0.95)
 
 
 class Kind(StrEnum):
@@ -37,6 +44,66 @@ class Direction(StrEnum):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Outlook:
+    """The coming day of an appliance that cycles, with an entry for each hour of the day (UTC)."""
+
+    duty: tuple[float, ...]
+    """The share of the time that its cycles will spend running."""
+    margin: tuple[float, ...]
+    """The share of the modelled time to the limit that a pause may use."""
+    ready: tuple[float, ...]
+    """The share of that running time in which no guard would refuse a pause."""
+    boost_margin: float
+    """The margin of a forced run."""
+    duty_error: float = 0.0
+    """How far `duty` may be out for hours on end, if it follows the weather; otherwise 0."""
+
+    def cycle(
+        self, on_s: float, off_s: float, direction: Direction, time: float
+    ) -> tuple[float, float, float]:
+        """Return the run, the rest and the margin at a Unix time, from the usual run and rest."""
+        reduces = direction is Direction.REDUCE
+        margin = at_hour(self.margin, time) if reduces else self.boost_margin
+        return (*cycle_at(on_s, off_s, at_hour(self.duty, time)), margin)
+
+
+def at_hour(hourly: Sequence[float], time: float) -> float:
+    """Read a daily curve at a Unix time, on straight lines between the middles of the hours."""
+    hour, part = divmod(time / HOUR_S - 0.5, 1.0)
+    before = hourly[int(hour) % HOURS]
+    return before + part * (hourly[int(hour + 1) % HOURS] - before)
+
+
+def cycle_at(on_s: float, off_s: float, duty: float) -> tuple[float, float]:
+    """Return the run and the rest under another load: w changes, while Δ and v + w do not."""
+    crossing_s, usual = on_s * off_s / (on_s + off_s), on_s / (on_s + off_s)
+    duty = min(max(duty, min(usual, CYCLING_DUTY[0])), max(usual, CYCLING_DUTY[1]))
+    return crossing_s / (1 - duty), crossing_s / duty
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HeatStore:
+    """What a tank's runs show of its heat, which is counted as the running time to replace it."""
+
+    band_s: float
+    """How far from full it is when its thermostat calls."""
+    usual_run_s: float
+    """How far from full it is, on average, once the draw that starts a run is over."""
+    deepest_s: float
+    """The furthest that its household has drawn it down."""
+    readings: tuple[tuple[float, float], ...]
+    """(°C, how far from full it is when its thermometer falls to that), warmest first."""
+
+    def shortfall_at(self, celsius: float, v_per_h: float) -> float:
+        """Return how far from full it is when its thermometer falls to a temperature."""
+        for (warm_c, less_s), (cool_c, more_s) in pairwise(self.readings):
+            if cool_c <= celsius < warm_c:
+                return less_s + (more_s - less_s) * (warm_c - celsius) / (warm_c - cool_c)
+        coolest_c, most_s = self.readings[-1]
+        return most_s + HOUR_S * (coolest_c - celsius) / v_per_h if celsius < coolest_c else 0.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class ApplianceModel:
     """An appliance's behaviour, as learned from its history. Temperatures are in °C."""
 
@@ -58,6 +125,16 @@ class ApplianceModel:
     """The longest that the thermometer stays silent when all is well."""
     hourly_duty: tuple[float, ...] | None = None
     """The share of each hour of the day (UTC) spent running; known for `Pattern.DRAWS`."""
+    outlook: Outlook | None = None
+    store: HeatStore | None = None
+    learned_margin: float | None = None
+    """The mean of the outlook's margins, in steps of 0.05."""
+    overshoot_k: tuple[float, float] = (0.0, 0.0)
+    """How far below `t_min` and above `t_max` the thermometer goes in ordinary cycles."""
+    sensor_lag_s: float = 0.0
+    """How long the thermometer takes to show a change."""
+    may_delay_restart: bool = False
+    """Whether it may have controls that wait for minutes after its power returns."""
 
     @property
     def flexible_w(self) -> float:
@@ -68,10 +145,13 @@ class ApplianceModel:
     def margin(self) -> float:
         """The share of the modelled time to the limit that is safe to use.
 
-        It moves in steps of 0.05 so that similar appliances fall into one class.
+        It moves in steps of 0.05 so that similar appliances fall into one class. A model that has
+        no margin from the short tail of its rests goes by its spreads.
         """
+        if self.learned_margin is not None:
+            return self.learned_margin
         share = 1 - 1.2 * hypot(self.on_spread, self.off_spread)
-        return round(20 * min(0.85, max(0.5, share))) / 20
+        return round(20 * min(LARGEST_MARGIN, max(0.5, share))) / 20
 
 
 def wide_margin(on_spread: float, off_spread: float) -> float:

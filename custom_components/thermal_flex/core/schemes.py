@@ -40,9 +40,9 @@ class Orders:
             case Scheme.COORDRED:
                 return lambda _: CoordRed(event.duration_s)
             case Scheme.PLANNED:
-                plan = Plan.from_wire(event.parameters)
+                plan, middle = Plan.from_wire(event.parameters), (event.start + event.end) / 2
                 return lambda profile: plan.rule(
-                    event.id, profile.id, profile.flex(event.direction)
+                    event.id, profile.id, profile.flex(event.direction, middle)
                 )
 
     def order_for(self, profile: Profile, hub_ahead_s: float = 0.0) -> Order | None:

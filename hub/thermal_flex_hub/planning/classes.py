@@ -1,19 +1,25 @@
 """Appliance classes, whose totals can be kept by addition alone."""
 
+from collections.abc import Sequence
+from enum import IntEnum
 from math import ceil, floor, log, log2
+from operator import mul
 from typing import NamedTuple
 
 from thermal_flex_hub.core.messages import Availability, Profile
 from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MINUTES_PER_DAY
-from thermal_flex_hub.core.model import Direction, Pattern
+from thermal_flex_hub.core.model import CYCLING_DUTY, HOURS, Direction, Outlook, Pattern
 
 from .errors import PlanningError
+from .trust import trust_in
 
-_VERSION = "1"
+_VERSION = "2"
 # Availability is rounded towards less of it, to this many minutes.
 _SLOT_MINUTES = 15
 # A higher daily limit is as good as this one.
 _MANY_EVENTS = 12
+BAND_SHARE_OF_RUN = 0.7
+"""Where a tank's band is not known, crossing it is taken to be this much of a usual run."""
 
 SCALAR_SUMS = (
     "count",
@@ -32,8 +38,24 @@ SCALAR_SUMS = (
     "min_rest_s",
     "reserve_s",
     "band_s",
+    "limit_s",
+    "spare_s",
+    "boost_margin",
+    "duty_error",
+    "doubt",
+    "ready",
 )
-SUM_NAMES = (*SCALAR_SUMS, *(f"duty_{hour:02}" for hour in range(24)))
+# The last three are weighted by `ready` as well, and go by the load while it cycles.
+HOURLY_SUMS = ("duty", "ready", "margin", "cycling", "cycling_squared")
+SUM_NAMES = (*SCALAR_SUMS, *(f"{name}_{hour:02}" for name in HOURLY_SUMS for hour in range(HOURS)))
+
+
+class Course(IntEnum):
+    """What a class's cycle does over the day, as far as its homes say."""
+
+    CONSTANT = 0
+    DAILY = 1
+    WEATHER = 2
 
 
 class ClassShape(NamedTuple):
@@ -49,6 +71,10 @@ class ClassShape(NamedTuple):
     min_run: int
     min_rest: int
     reserve: int
+    course: int = Course.CONSTANT
+    waits: int = 0
+    spare: int = 0
+    doubted: int = 0
 
 
 def class_key(profile: Profile) -> str:
@@ -57,18 +83,26 @@ def class_key(profile: Profile) -> str:
     longest_s = min(protections.max_pause_s, MAX_PHASE_S)
     step_s = 300 if longest_s >= 900 else 60 if longest_s >= 60 else 1
     draws = profile.pattern is Pattern.DRAWS
+    course, on_s, off_s = _course(profile), profile.on_s, profile.off_s
+    # The paper's rules stop dead at a run length, so that one is cut finest.
+    on, off = round(8 * log2(on_s)), 0 if draws else round(6 * log2(off_s))
+    if course is Course.WEATHER:
+        on, off = round(6 * log2(on_s * off_s / (on_s + off_s))), 0
     shape = ClassShape(
         draws=int(draws),
         reduces=int(Direction.REDUCE in profile.directions),
         increases=int(Direction.INCREASE in profile.directions),
         max_pause_s=step_s * floor(longest_s / step_s),
-        # The paper's rules stop dead at a run length, so that one is cut finest.
-        on=round(8 * log2(profile.on_s)),
-        off=0 if draws else round(6 * log2(profile.off_s)),
+        on=on,
+        off=off,
         margin=round(20 * profile.margin),
         min_run=round(2 * log2(1 + protections.min_run_s / 60)),
         min_rest=round(2 * log2(1 + protections.min_rest_s / 60)),
-        reserve=round(2 * log2(1 + profile.reserve_s / 300)) if draws else 0,
+        reserve=round(2 * log2(1 + _limit_s(profile) / 300)) if draws else 0,
+        course=course.value,
+        waits=int(profile.waits and not draws),
+        spare=round(log2(1 + _spare_s(profile) / 300)) if draws else 0,
+        doubted=round(10 * trust_in(profile).doubt),
     )
     parts = (shape, _round_availability(profile.availability))
     return "/".join((_VERSION, *(",".join(map(str, part)) for part in parts)))
@@ -77,11 +111,15 @@ def class_key(profile: Profile) -> str:
 def class_sums(profile: Profile) -> tuple[float, ...]:
     """Return what the appliance adds to its class's totals, in the order of `SUM_NAMES`."""
     power_w, log_on, log_off = profile.power_w, log(profile.on_s), log(profile.off_s)
-    duty = profile.on_s / (profile.on_s + profile.off_s)
-    hourly: tuple[float, ...] = (0.0,) * 24
+    duty, outlook = profile.on_s / (profile.on_s + profile.off_s), profile.outlook
+    hourly: Sequence[float] = ()
     if profile.pattern is Pattern.DRAWS:
-        hourly = profile.hourly_duty or (duty,) * 24
-        duty = sum(hourly) / 24
+        hourly, outlook = profile.hourly_duty or (duty,) * HOURS, None
+    elif outlook is not None:
+        hourly = _hourly(outlook)
+    if hourly:
+        duty = sum(hourly[:HOURS]) / HOURS
+    trust = trust_in(profile)
     weighted = (
         power_w,
         duty,
@@ -96,9 +134,43 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
         profile.protections.min_rest_s,
         profile.reserve_s,
         profile.band_s,
+        _limit_s(profile),
+        _spare_s(profile),
+        outlook.boost_margin if outlook else profile.margin,
+        outlook.duty_error if outlook else 0.0,
+        trust.doubt,
+        trust.ready,
         *hourly,
     )
-    return (1.0, power_w, *[power_w * value for value in weighted])
+    sums = (1.0, power_w, *[power_w * value for value in weighted])
+    return sums + (0.0,) * (len(SUM_NAMES) - len(sums))
+
+
+def _hourly(outlook: Outlook) -> list[float]:
+    """Return an outlook's curves, in the order of `HOURLY_SUMS`."""
+    least, most = CYCLING_DUTY
+    # Under the least, it is as if it cycled at that load for a share of the time.
+    ready = [r * min(1.0, d / least) for r, d in zip(outlook.ready, outlook.duty, strict=True)]
+    cycling = [min(max(duty, least), most) for duty in outlook.duty]
+    weighted = list(map(mul, ready, cycling))
+    margins = map(mul, ready, outlook.margin)
+    return [*outlook.duty, *ready, *margins, *weighted, *map(mul, weighted, cycling)]
+
+
+def _course(profile: Profile) -> Course:
+    if profile.outlook is None or profile.pattern is Pattern.DRAWS:
+        return Course.CONSTANT
+    return Course.WEATHER if profile.outlook.duty_error else Course.DAILY
+
+
+def _limit_s(profile: Profile) -> float:
+    if profile.limit_s is not None:
+        return profile.limit_s
+    return (profile.band_s or BAND_SHARE_OF_RUN * profile.on_s) + profile.reserve_s
+
+
+def _spare_s(profile: Profile) -> float:
+    return MAX_PHASE_S if profile.spare_s is None else profile.spare_s
 
 
 def split_key(key: str) -> tuple[str, str]:

@@ -9,14 +9,16 @@ import numpy as np
 from thermal_flex_hub.core.messages import Profile
 from thermal_flex_hub.core.model import DAY_S, HOUR_S, Direction, Pattern
 
-from .classes import SCALAR_SUMS, ClassShape, class_key, class_sums
+from .classes import HOURLY_SUMS, SCALAR_SUMS, ClassShape, Course, class_key, class_sums
 from .clusters import cluster
+from .hours import at_hour
 from .pool import Floats, Ints, Pool, duty_at
 from .request import Conditions
 from .totals import Totals
 
 MAX_SHAPES = 3000
 _LINEAR = 1e-5
+_AS_SUMMED = ("reserve_s", "band_s", "limit_s", "spare_s", "duty", "duty_error", "doubt")
 # A daily curve is straight between these.
 _MID_HOURS_S = HOUR_S * np.arange(-0.5, 25)
 # What to blur, in turn, while there are too many shapes.
@@ -24,6 +26,7 @@ _COARSEN = (
     "margin",
     "min_run",
     "min_rest",
+    "spare",
     "reserve",
     "off",
     "min_run",
@@ -68,14 +71,15 @@ class Fleet:
         # Totals kept by adding and subtracting drift a little, perhaps to below zero.
         means = np.maximum(totals / totals[:, 1:2], 0.0)
         self._means = dict(zip(SCALAR_SUMS, means.T.copy(), strict=False))
-        self._hourly = means[:, len(SCALAR_SUMS) :].copy()
+        curves = np.split(means[:, len(SCALAR_SUMS) :], len(HOURLY_SUMS), axis=1)
+        self._hourly = {name: own.copy() for name, own in zip(HOURLY_SUMS, curves, strict=True)}
         self._power_w = totals[:, 1].copy()
-        self._cycling_w = float(
-            self._power_w @ np.where(self._codes["draws"], 0.0, self._means["duty"])
-        )
-        tanks_w = self._power_w @ self._codes["draws"]
-        hourly = self._power_w @ self._hourly / max(tanks_w, 1e-9)
-        self._daily_w = self._cycling_w + tanks_w * duty_at(hourly, _MID_HOURS_S)
+        varies = (self._codes["draws"] > 0) | (self._codes["course"] != Course.CONSTANT)
+        constant_w = float(self._power_w @ np.where(varies, 0.0, self._means["duty"]))
+        varying_w = self._power_w @ varies
+        hourly = self._power_w @ self._hourly["duty"] / max(varying_w, 1e-9)
+        self._daily_w = constant_w + varying_w * duty_at(hourly, _MID_HOURS_S)
+        self.has_outlooks = bool(self._codes["course"].any())
         self._calendars = _Calendars(kept.calendars.codes[calendars])
         self._weights: dict[Direction, Floats] = {}
         self.appliances = round(totals[:, 0].sum())
@@ -111,7 +115,7 @@ class Fleet:
 
     def classes(self, most: int = 24) -> list[FleetClass]:
         """Summarise the fleet, largest load first."""
-        pool = self._pool(Direction.REDUCE, Conditions(), np.ones(len(self._calendars)))
+        pool = self._pool(np.ones(len(self._calendars)))
         found = []
         kinds = 2 * self._codes["draws"] + self._codes["increases"]
         for kind in (present := np.unique(kinds)):
@@ -157,8 +161,21 @@ class Fleet:
         openness: Floats,
     ) -> Pool:
         """The classes that can take part in an event."""
-        pool = self._pool(direction, conditions, openness)
-        pool = pool.take((self._can_move(direction) > 0) & (pool.power_w > 1e-6))
+        pool, which = at_hour(
+            self._pool(openness).scaled(self._means["ready"]),
+            self._codes["course"],
+            self._hourly,
+            start + duration_s / 2,
+            foreseen=start < conditions.outlooks_end,
+        )
+        pool = replace(
+            pool,
+            time_constant_s=pool.other_s / max(conditions.curvature, _LINEAR),
+            lag_s=np.minimum(conditions.meter_lag_s, 0.05 * np.minimum(pool.phase_s, pool.other_s)),
+        )
+        if direction is Direction.INCREASE:
+            pool = _swapped(pool, np.maximum(self._means["boost_margin"], 0.01)[which])
+        pool = pool.take((self._can_move(direction)[which] > 0) & (pool.power_w > 1e-6))
         if (tanks := pool.draws > 0).any():
             running = duty_at(pool.hourly_duty[tanks], instants(start, duration_s)).mean(axis=1)
             pool.duty[tanks] = running if direction is Direction.REDUCE else 1 - running
@@ -168,7 +185,8 @@ class Fleet:
         can_move: Ints = self._codes["reduces" if direction is Direction.REDUCE else "increases"]
         return can_move
 
-    def _pool(self, direction: Direction, conditions: Conditions, openness: Floats) -> Pool:
+    def _pool(self, openness: Floats) -> Pool:
+        """Every class with its usual cycle, seen from a reduction."""
         means, shapes, shares = self._means, len(self._power_w), openness[self._calendar_of]
         count, power_w, power_squared = (
             np.bincount(self._shape_of, totals * shares, shapes).astype(float)
@@ -177,7 +195,7 @@ class Fleet:
         on_s, off_s = np.exp(means["log_on"]), np.exp(means["log_off"])
         variances = (means[f"{name}_squared"] - means[name] ** 2 for name in ("log_on", "log_off"))
         between, other_between = (np.sqrt(np.where(v > 1e-8, v, 0.0)) for v in variances)
-        pool = Pool(
+        return Pool(
             count=count,
             power_w=power_w,
             power_squared=power_squared,
@@ -193,27 +211,29 @@ class Fleet:
             min_phase_s=means["min_run_s"],
             min_hold_s=means["min_rest_s"],
             max_hold_s=self._codes["max_pause_s"].astype(float),
-            time_constant_s=off_s / max(conditions.curvature, _LINEAR),
-            lag_s=np.minimum(conditions.meter_lag_s, 0.05 * np.minimum(on_s, off_s)),
-            reserve_s=means["reserve_s"],
-            band_s=means["band_s"],
-            duty=means["duty"],
-            hourly_duty=self._hourly,
+            time_constant_s=off_s / _LINEAR,
+            lag_s=np.zeros(shapes),
+            waits=self._codes["waits"].astype(float),
+            hourly_duty=self._hourly["duty"],
+            **{name: means[name] for name in _AS_SUMMED},
         )
-        if direction is Direction.REDUCE:
-            return pool
-        return replace(
-            pool,
-            phase_s=pool.other_s,
-            other_s=pool.phase_s,
-            between=pool.other_between,
-            other_between=pool.between,
-            phase_spread=pool.other_spread,
-            other_spread=pool.phase_spread,
-            min_phase_s=pool.min_hold_s,
-            min_hold_s=pool.min_phase_s,
-            duty=1 - pool.duty,
-        )
+
+
+def _swapped(pool: Pool, margin: Floats) -> Pool:
+    """See a pool from an increase."""
+    return replace(
+        pool,
+        phase_s=pool.other_s,
+        other_s=pool.phase_s,
+        between=pool.other_between,
+        other_between=pool.between,
+        phase_spread=pool.other_spread,
+        other_spread=pool.phase_spread,
+        margin=margin,
+        min_phase_s=pool.min_hold_s,
+        min_hold_s=pool.min_phase_s,
+        duty=1 - pool.duty,
+    )
 
 
 class _Calendars:

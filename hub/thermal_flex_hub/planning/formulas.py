@@ -112,6 +112,7 @@ def formula_potential(
         mean_square=float(sample.power_squared @ squares.sum(axis=1)),
         square_mean=float(sample.power_squared @ (shares * means).sum(axis=1) ** 2),
         stirred_w=float(level_w),
+        doubt_w=float(level_w * (watts @ pool.doubt).sum() / watts.sum()),
         pauses=count,
         held=count,
         busy_s=quantile(back_s, held * sample.power_w[:, None], 0.95),

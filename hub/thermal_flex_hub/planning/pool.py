@@ -42,6 +42,13 @@ class Pool:
     lag_s: Floats
     reserve_s: Floats
     band_s: Floats
+    limit_s: Floats
+    spare_s: Floats
+    waits: Floats
+    """1 where a release leaves it as it was held, until its own thermostat switches."""
+    duty_error: Floats
+    doubt: Floats
+    """The error, as a share of its effect, that it has in common with others."""
     duty: Floats
     hourly_duty: Floats
     """The share of each hour that a tank spends *running*, whatever the direction."""

@@ -31,6 +31,8 @@ class SchemePotential:
     """The sum over appliances of E[d]²."""
     stirred_w: float = 0.0
     """The watts that change hands while the event lasts; errors of the model grow with it."""
+    doubt_w: float = 0.0
+    """The error that appliances have in common, because of the weather or of an old profile."""
     pauses: float = 0.0
     held: float = 0.0
     """How many appliances have at least one hold."""
@@ -47,6 +49,7 @@ class SchemePotential:
             "mean_square",
             "square_mean",
             "stirred_w",
+            "doubt_w",
             "pauses",
             "held",
         )

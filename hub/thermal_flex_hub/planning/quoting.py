@@ -236,7 +236,7 @@ class _Screen:
 
     def reusable(self, later: QuoteContext) -> dict[Scheme, SchemePotential]:
         """The potentials that hold as they are. A plan is shaped by its time and its neighbours."""
-        if not np.array_equal(later.openness, self._context.openness):
+        if later.fleet.has_outlooks or not np.array_equal(later.openness, self._context.openness):
             return {}
         return {
             s: potential for s, potential in self._potentials.items() if s is not Scheme.PLANNED

@@ -83,6 +83,9 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Expected
         hold_s = np.minimum(hold_s, np.maximum(spared_s, needed_s - now_s))
         fixed = (hold_s >= column.max_hold_s) | (hold_s < column.min_hold_s)
         hold_s = np.maximum(hold_s, column.min_hold_s)
+        # Released before its limit, one that waits goes on to there all the same.
+        waited_s = column.waits * np.maximum(_to_limit_s(column, age_s) - hold_s, 0.0)
+        hold_s, pinned = hold_s + waited_s, pinned & (column.waits < 0.5)
         across_hold = slices.position_width_s * hold_s / (position_s + 1e-3) * ~fixed * (not found)
         across_hold = np.where(pinned, -across_now, across_hold)
 
@@ -98,7 +101,8 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Expected
         held_s = np.where(pinned, 0.0, held_s + hold_s * ~fixed)
         across_now = across_now + across_hold
         across_left = across_left + across_hold * phase_s / column.other_s
-        release = Blurred(now_s, _unlike(column, held_s, 0.0) + across_now**2 / 12)
+        waiting = column.waits * (hold_s * np.minimum(column.other_spread, 0.5)) ** 2
+        release = Blurred(now_s, _unlike(column, held_s, 0.0) + across_now**2 / 12 + waiting)
         blur = variance + _unlike(column, held_s, phase_s) + (across_now + across_left) ** 2 / 12
         new_end = Blurred(now_s + left_s, np.maximum(blur, 0.0))
         found.append(
@@ -226,6 +230,15 @@ def _lengths(mean_s: Floats, spread: Floats, tick_s: float, ticks: int) -> Float
     """A phase's length, shared between whole ticks in a way that keeps its mean."""
     variance = (np.minimum(spread, 0.4) * mean_s) ** 2
     return np.diff(steps(Blurred(mean_s, variance), tick_s, ticks), prepend=0.0, axis=-1)
+
+
+def _to_limit_s(pool: Pool, age_s: Floats) -> Floats:
+    """How long a hold that begins so far into the phase takes to reach the limit."""
+    tau = pool.time_constant_s
+    # What a whole phase gains is what the other phase loses.
+    gained = np.expm1(-np.minimum(age_s, pool.phase_s) / tau) / np.expm1(-pool.phase_s / tau)
+    to_limit_s: Floats = tau * np.log1p(gained * np.expm1(np.minimum(pool.other_s / tau, 20.0)))
+    return to_limit_s
 
 
 def _make_up_s(pool: Pool, left_s: Floats, hold_s: Floats) -> Floats:

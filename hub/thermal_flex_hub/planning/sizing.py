@@ -133,6 +133,7 @@ class Sizing:
             return self.expected_w(probability)
         variance = max(share, share**2) * potential.mean_square - share**2 * potential.square_mean
         variance += (_MODEL_ERROR * share * potential.stirred_w) ** 2
+        variance += (share * potential.doubt_w) ** 2
         # Another event's rebound is itself a forecast.
         variance += (0.1 * float(self.context.ledger.adverse_w.mean())) ** 2
         return max(0.0, self.expected_w(probability) - FIRM_Z * sqrt(max(variance, 0.0)))

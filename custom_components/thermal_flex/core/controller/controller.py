@@ -6,10 +6,9 @@ from math import inf
 from typing import Any
 
 from ..messages import Availability, Profile
-from ..messages.profile import MAX_PHASE_S
-from ..model import HOUR_S, ApplianceModel, Direction, Flex, Protections
+from ..model import ApplianceModel, Direction, Protections
 from ..rules import Once, PastHold, Slot
-from . import guards, snapshot
+from . import guards, snapshot, terms
 from .hold import ECHO_TIMEOUT_S, Hold
 from .memory import Memory
 from .release import FIRST_RETRY_S
@@ -27,6 +26,7 @@ from .signals import (
     ReleaseReason,
 )
 from .situation import Situation, limit_for
+from .stored_heat import drawn_s
 
 MAX_HOLDS_PER_EVENT = 4
 # A hold that was due after the event's end is worth starting only about on time.
@@ -166,15 +166,17 @@ class Controller:
 
     @property
     def protections(self) -> Protections:
-        """The owner's protections, with any wait after a power cut added to the shortest rest."""
-        protections, delay_s = self.settings.protections, self._restart_delay_s
-        if not delay_s:
-            return protections
-        return replace(protections, min_rest_s=protections.min_rest_s + delay_s)
+        """The owner's protections, as a wait after a power cut or a first pause narrows them."""
+        if self.model is not None and self.awaits_first_pause:
+            return terms.first_pause(self.model, self.settings)
+        return terms.with_restart_delay(self.settings.protections, self._restart_delay_s)
 
     @property
     def awaits_first_pause(self) -> bool:
-        return False
+        """Whether it is yet to show how long it waits after a power cut, and will be able to."""
+        if self.model is None or not self.model.may_delay_restart or self._memory.restart_delays_s:
+            return False
+        return self.settings.cuts_power and self.settings.senses_running
 
     def limit_c(self, direction: Direction) -> float | None:
         """The temperature that a hold must not pass, where one is known."""
@@ -215,8 +217,9 @@ class Controller:
         return self._obstacle(at, first=True)
 
     def allowance_s(self, now: float, seen: Observation) -> float:
-        """How long the appliance could pause now."""
-        at = self._situation(now, seen, Direction.REDUCE)
+        """How long the appliance could go without running now. A first pause uses less of that."""
+        usual = terms.with_restart_delay(self.settings.protections, self._restart_delay_s)
+        at = self._situation(now, seen, Direction.REDUCE, usual)
         return 0.0 if at is None or self._obstacle(at, first=True) else at.allowance()[0]
 
     def profile(
@@ -227,27 +230,12 @@ class Controller:
         free_at = self._memory.free_at(settings.events_per_day)
         if model is None or not settings.enabled or free_at == inf or self.withdrawn_for:
             return None
-        edge_c = limit_for(Direction.REDUCE, model, replace(settings, widen_band=False))
-        return Profile(
-            id=appliance_id,
-            kind=model.kind,
-            pattern=model.pattern,
-            on_s=model.on_s,
-            off_s=model.off_s,
-            power_w=model.flexible_w,
-            on_spread=model.on_spread,
-            off_spread=model.off_spread,
-            margin=self._margin(model),
-            protections=self.protections,
-            directions=settings.directions,
-            availability=Availability(
-                not_before=max(not_before, free_at),
-                quiet=quiet,
-                events_per_day=settings.events_per_day,
-            ),
-            hourly_duty=model.hourly_duty,
-            band_s=_run_between_s(model, model.t_min, model.t_max),
-            reserve_s=_run_between_s(model, edge_c, self.limit_c(Direction.REDUCE)),
+        availability = Availability(
+            not_before=max(not_before, free_at), quiet=quiet, events_per_day=settings.events_per_day
+        )
+        waits = self._memory.waits or not settings.cuts_power
+        return terms.profile(
+            appliance_id, model, settings, self.protections, availability, waits=waits
         )
 
     def step(self, now: float, seen: Observation) -> ControllerStep:
@@ -269,21 +257,26 @@ class Controller:
     def _restart_delay_s(self) -> float:
         return self._memory.restart_delay_s if self.settings.cuts_power else 0.0
 
-    def _margin(self, model: ApplianceModel) -> float:
-        return model.margin if self.settings.margin is None else self.settings.margin
-
-    def _situation(self, now: float, seen: Observation, direction: Direction) -> Situation | None:
+    def _situation(
+        self,
+        now: float,
+        seen: Observation,
+        direction: Direction,
+        protections: Protections | None = None,
+    ) -> Situation | None:
         if (model := self.model) is None:
             return None
-        flex = Flex.of(
+        recovering = self._is_recovering(seen)
+        flex = terms.flex(
+            model,
+            self.settings,
+            protections or self.protections,
             direction,
-            on_s=model.on_s,
-            off_s=model.off_s,
-            margin=self._margin(model),
-            protections=self.protections,
-            pattern=model.pattern,
+            now if seen.since is None else seen.since,
+            None if recovering else seen,
         )
-        return Situation(now, seen, self.settings, model, direction, flex)
+        carried_s = self._memory.shortfall_s if recovering else None
+        return Situation(now, seen, self.settings, model, direction, flex, carried_s)
 
     def _drop(self, event_id: str) -> None:
         self._orders.pop(event_id, None)
@@ -314,7 +307,11 @@ class Controller:
         if at is None or not at.in_phase or seen.since is None:
             return
         earlier = self._earlier.get(order.event_id, [])
-        slot = order.rule.slot(at.flex, seen.since - order.start, earlier)
+        flex = at.flex
+        if self.awaits_first_pause:
+            # It is too short for a formula to pick, yet it has to happen under any scheme.
+            flex = replace(flex, max_hold_s=self.settings.protections.max_pause_s)
+        slot = order.rule.slot(flex, seen.since - order.start, earlier)
         if slot is None or len(earlier) >= MAX_HOLDS_PER_EVENT:
             return
         due_at = order.start + max(0.0, slot.at_s)
@@ -354,7 +351,7 @@ class Controller:
             delay_s=at.seen.delay_s,
             headroom_c=at.headroom_c,
         )
-        self._watchdog = None
+        self._watchdog, self._memory.shortfall_s = None, at.shortfall_s
         step.problems.clear()
         step.save = True
         if not self.settings.observe_only:
@@ -412,6 +409,8 @@ class Controller:
         if hold.observed_only:
             return
         self._memory.released_at = now if hold.restored else hold.released_at or now
+        if self._memory.shortfall_s is not None and self.model and self.model.hourly_duty:
+            self._memory.shortfall_s += drawn_s(self.model.hourly_duty, hold.started_at, now)
         if hold.restored or now > hold.overrun_at:
             self._memory.disturbed_at = now
         if self.settings.senses_running and hold.shown and not hold.followed:
@@ -443,10 +442,3 @@ _EXPECTED_ENDS = (
     ReleaseReason.LONGEST_PAUSE,
     ReleaseReason.PLANNED_END,
 )
-
-
-def _run_between_s(model: ApplianceModel, one_c: float | None, other_c: float | None) -> float:
-    """The running time from one temperature to another, or 0 if that is unknown."""
-    if one_c is None or other_c is None or not model.v_per_h:
-        return 0.0
-    return min(HOUR_S * abs(one_c - other_c) / model.v_per_h, MAX_PHASE_S)

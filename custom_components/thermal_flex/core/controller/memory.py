@@ -10,6 +10,8 @@ from .signals import Control, Failure, Observation
 BRIEF_ABSENCE_S = 120.0
 RESTART_SAMPLES = 10
 MAX_RESTART_DELAY_S = 15 * 60.0
+# Electronic controls wait 3 to 8 minutes after a power cut.
+LONGEST_USUAL_DELAY_S = 8 * 60.0
 # Anything shorter is the meter's own delay.
 MIN_RESTART_DELAY_S = 45.0
 # One failed hold may be chance. After this many in a row the appliance is withdrawn.
@@ -25,9 +27,13 @@ class Memory:
     served: dict[str, float] = field(default_factory=dict)
     """When each recent event had its first hold."""
     restart_delays_s: list[float] = field(default_factory=list)
+    waits: bool = False
+    """Whether, after the last power cut, it stayed off until its thermostat called again."""
     disturbed_at: float = -inf
     """The last moment that something else kept the appliance from its usual cycle."""
     released_at: float = -inf
+    shortfall_s: float | None = None
+    """How far from full a tank was reckoned to be when its last pause began, or ended."""
     _disturbed: bool = False
     _absent_since: float | None = None
     failures: int = 0
@@ -82,8 +88,13 @@ class Memory:
             return 0.0
         return sorted(self.served.values())[-events_per_day] + DAY_S
 
-    def restarted(self, delay_s: float) -> None:
-        """Note how long the appliance took to run after its power returned."""
+    def restarted(self, delay_s: float, *, at_limit: bool = False) -> None:
+        """Note how long the appliance took to run after its power returned.
+
+        An unusually long wait that ended about `at_limit` was the thermostat's, and hides any other.
+        """
+        self.waits = at_limit and delay_s > LONGEST_USUAL_DELAY_S + MIN_RESTART_DELAY_S
+        delay_s = LONGEST_USUAL_DELAY_S if self.waits else delay_s
         self.restart_delays_s = [*self.restart_delays_s, delay_s][-RESTART_SAMPLES:]
 
     @property

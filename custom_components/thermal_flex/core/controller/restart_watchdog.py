@@ -12,6 +12,8 @@ RESTART_GRACE_S = 15 * 60.0
 WATCH_S = 6 * HOUR_S
 # We never switch a thermostat off, so only one that goes off right after its release is suspect.
 THERMOSTAT_WATCH_S = 15 * 60.0
+# Real rests differ from the model by up to this share.
+_ABOUT_AT_LIMIT = 0.6
 
 
 @dataclass(slots=True, kw_only=True)
@@ -21,6 +23,8 @@ class RestartWatchdog:
     released_at: float
     restart_by: float
     overrun_at: float = inf
+    natural_s: float = 0.0
+    """The modelled time from the pause's start to the limit."""
     times_restart: bool
     restarted: bool = False
     done: bool = False
@@ -40,6 +44,7 @@ class RestartWatchdog:
             released_at=now,
             restart_by=now + wait_s,
             overrun_at=hold.overrun_at,
+            natural_s=hold.natural_s,
             times_restart=times_restart,
         )
 
@@ -53,7 +58,8 @@ class RestartWatchdog:
         if seen.running and not self.restarted:
             self.restarted = True
             if self.times_restart and seen.since is not None:
-                memory.restarted(max(0.0, seen.since - self.released_at))
+                at_limit = abs(seen.since - self.overrun_at) < _ABOUT_AT_LIMIT * self.natural_s
+                memory.restarted(max(0.0, seen.since - self.released_at), at_limit=at_limit)
                 step.save = True
                 if seen.since > self.overrun_at:
                     memory.disturbed_at = max(memory.disturbed_at, self.released_at)

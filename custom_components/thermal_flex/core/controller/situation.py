@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import inf
 
 from ..model import HOUR_S, ApplianceModel, Direction, Flex, Kind, Pattern
+from . import stored_heat
 from .signals import ControllerSettings, Observation, ReleaseReason
 
 MIN_SILENCE_S = 15 * 60.0
@@ -19,6 +20,8 @@ class Situation:
     model: ApplianceModel
     direction: Direction
     flex: Flex
+    carried_s: float | None = None
+    """How far from full a tank was as this run began, if a pause of ours came just before."""
 
     @property
     def in_phase(self) -> bool:
@@ -60,8 +63,18 @@ class Situation:
         """How long that headroom lasts at the learned speed."""
         drifting = self.direction is Direction.REDUCE
         per_h = self.model.w_per_h if drifting else self.model.v_per_h
-        headroom_c = self.headroom_c
-        return None if headroom_c is None or not per_h else HOUR_S * headroom_c / per_h
+        if (headroom_c := self.headroom_c) is None or not per_h:
+            return None
+        # A lagging thermometer has yet to show what the last minutes of the phase have gained.
+        unshown_s = min(self.position_s, self.model.sensor_lag_s) * self.flex.other_s
+        return HOUR_S * headroom_c / per_h + unshown_s / self.flex.phase_s
+
+    @property
+    def shortfall_s(self) -> float | None:
+        """How far from full a running tank is reckoned to be, as running time."""
+        if (store := self.model.store) is None or self.direction is not Direction.REDUCE:
+            return None
+        return stored_heat.shortfall_s(store, self.position_s, self.carried_s)
 
     @property
     def natural_s(self) -> float:
@@ -75,18 +88,29 @@ class Situation:
     def allowance(self) -> tuple[float, ReleaseReason]:
         """How long a hold that begins now may last, and what ends it."""
         flex = self.flex
-        modelled_s = flex.margin * self.natural_s
+        modelled_s = min(flex.margin * self.natural_s, self._stored_s)
         if flex.max_hold_s < modelled_s:
             return flex.max_hold_s, ReleaseReason.LONGEST_PAUSE
         return modelled_s, ReleaseReason.MODELLED_LIMIT
+
+    @property
+    def _stored_s(self) -> float:
+        """How long a tank's spare heat, less the margin, lasts with the usual draws."""
+        store, duty, shortfall_s = self.model.store, self.model.hourly_duty, self.shortfall_s
+        if store is None or duty is None or shortfall_s is None:
+            return inf
+        spare_s = self.flex.margin * store.deepest_s - shortfall_s
+        return stored_heat.lasts_s(duty, self.now, spare_s)
 
 
 def limit_for(
     direction: Direction, model: ApplianceModel, settings: ControllerSettings
 ) -> float | None:
-    """The temperature at which a hold ends: the learned band's edge or the owner's limit."""
+    """The temperature at which a hold ends: the furthest that it ordinarily goes, or the owner's."""
     warms = _warms(direction, model)
     learned, chosen = (model.t_max, settings.high_c) if warms else (model.t_min, settings.low_c)
+    if learned is not None:
+        learned += model.overshoot_k[1] if warms else -model.overshoot_k[0]
     if chosen is None or learned is None:
         return learned if chosen is None else chosen
     if settings.widen_band:

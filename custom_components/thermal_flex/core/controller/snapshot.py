@@ -19,6 +19,7 @@ def dump(memory: Memory, hold: Hold | None, aftercare: RestartWatchdog | None) -
         "version": VERSION,
         "served": dict(memory.served),
         "restart_delays_s": list(memory.restart_delays_s),
+        "waits": memory.waits,
         "disturbed_at": None if memory.disturbed_at == -inf else memory.disturbed_at,
         "released_at": None if memory.released_at == -inf else memory.released_at,
         "failures": memory.failures,
@@ -53,6 +54,7 @@ def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Rest
     memory = Memory(
         served={event_id: past(at) for event_id, at in data["served"].items()},
         restart_delays_s=list(data["restart_delays_s"]),
+        waits=data.get("waits", False),
         disturbed_at=past(data["disturbed_at"]),
         released_at=past(data["released_at"]),
         failures=data.get("failures", 0),

@@ -1,22 +1,29 @@
 """Cycle analysis: from a timeline to the figures that describe the appliance."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
 
-from ..model import DAY_S, HOUR_S, Kind, Pattern
-from .logs import pieces
+from ..model import DAY_S, HOUR_S, HeatStore, Kind, Pattern
+from .load import Series, watched_hours
+from .logs import LogStep, pieces
 from .phases import Phase, cycles, disturb, lengths, recent, since_last_change
 from .records import Records
 from .response import Response, fit_response
 from .robust import median, quantile, spread, weighted_quantile
-from .tank import HOT_C, Tank, hourly_duty, study_tank
+from .tank import HOT_C, Tank, hourly_duty, study_store, study_tank
 from .timeline import Source, Timeline, build_timeline, certain_kind, presumed_kind
 from .verdict import Category, Findings, Hints
 
 # A week evens out weekdays and weekends. A tank runs only once or twice a day, so it needs more.
 _CYCLE_WINDOW_S = 7 * DAY_S
 _DRAWS_WINDOW_S = 21 * DAY_S
+# A room's load is fitted over longer, to have met more kinds of weather.
+_ROOM_WINDOW_S = 14 * DAY_S
 _CLOCKLIKE_SPREAD = 0.3
+# The share of cycles that count as ordinary, and the most of the band that they may overshoot by.
+_ORDINARY_CYCLES, _MOST_OVERSHOOT = 0.9, 0.25
 LONGEST_REST_S = 8 * HOUR_S
 
 
@@ -31,6 +38,19 @@ class Analysis:
     known: Findings
     tank: Tank | None = None
     usual_setpoint_c: float | None = None
+    store: HeatStore | None = None
+    overshoot_k: tuple[float, float] = (0.0, 0.0)
+    sensor_lag_s: float = 0.0
+    is_room: bool = False
+    watched: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """The seconds of each hour, since 1970, that it was left alone, and of those, running."""
+    setpoints: Series = ()
+    outdoor: Series = ()
+    forecast: Series = ()
+
+    def setpoint_shift_k(self, time: float) -> float:
+        """Return how far the setpoint has moved since a time."""
+        return _shift_k(self.setpoints, time)
 
     @property
     def cycles(self) -> int:
@@ -44,7 +64,9 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
     line = build_timeline(records, hints, now)
     curve = line.curve
     used = recent(line.phases, _CYCLE_WINDOW_S)
-    used = since_last_change(used) if used else used
+    is_room = hints.category is Category.ROOM
+    # A room's cycle changes with every spell of weather, which its model allows for.
+    used = since_last_change(used) if used and not is_room else used
 
     kind = certain_kind(hints, curve)
     if line.source is Source.TEMPERATURE:
@@ -74,12 +96,15 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         temperature_silence_s=records.thermometer.silence_s,
     )
     known = _with_power(known, line, used, hints)
+    setpoints, store, overshoot_k = _known(records.setpoint.steps()), None, (0.0, 0.0)
     if pattern is Pattern.DRAWS:
         not_on_offer = records.interventions(now) + (tank.hygiene if tank else [])
         duty = hourly_duty(line.phases, now - _DRAWS_WINDOW_S, not_on_offer)
-        known = _with_tank(replace(known, hourly_duty=duty), tank, records, used)
+        shift_k = median([_shift_k(setpoints, phase.start) for phase in used] or [0.0])
+        known = _with_tank(replace(known, hourly_duty=duty), tank, shift_k)
+        store = study_store(curve, used, shift_k)
     else:
-        known = _with_band(known, line, records, used)
+        known, overshoot_k = _with_band(known, line, setpoints, used)
     undrawn = tank and not tank.draws_seen and (known.off_spread or 0.0) <= _CLOCKLIKE_SPREAD
     if response and kind and (pattern is Pattern.CYCLE or undrawn):
         known = _with_response(known, response)
@@ -91,8 +116,22 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         for piece in pieces(records.setpoint.steps(), now)
         if piece.value is not None and piece.end > now - _CYCLE_WINDOW_S
     )
+    watched_from = min(used[0].start if used else now, now - _ROOM_WINDOW_S * is_room)
     return Analysis(
-        now=now, timeline=line, used=used, known=known, tank=tank, usual_setpoint_c=usual_setpoint_c
+        now=now,
+        timeline=line,
+        used=used,
+        known=known,
+        tank=tank,
+        usual_setpoint_c=usual_setpoint_c,
+        store=store,
+        overshoot_k=overshoot_k,
+        sensor_lag_s=getattr(response, "lag_s", 240.0) if response and pattern is Pattern.CYCLE else 0.0,
+        is_room=is_room,
+        watched=watched_hours(line.phases, watched_from, records.interventions(now)),
+        setpoints=setpoints,
+        outdoor=_known(records.outdoor.points()),
+        forecast=records.outdoor.forecast,
     )
 
 
@@ -144,39 +183,49 @@ def _with_response(known: Findings, response: Response) -> Findings:
     return replace(known, on_s=on_s, off_s=off_s, v_per_h=v_per_h, w_per_h=w_per_h)
 
 
-def _setpoint_shifts(records: Records, times: list[float]) -> list[float]:
-    """Return how far the setpoint has moved since each time: the band has moved with it."""
-    steps = [(s.time, s.value) for s in records.setpoint.steps() if s.value is not None]
-    if not steps:
-        return [0.0] * len(times)
-    starts = [time for time, _ in steps]
-    return [steps[-1][1] - steps[max(0, bisect_right(starts, time) - 1)][1] for time in times]
+def _known(steps: list[LogStep]) -> Series:
+    return [(step.time, step.value) for step in steps if step.value is not None]
 
 
-def _with_band(known: Findings, line: Timeline, records: Records, used: list[Phase]) -> Findings:
-    """Add the band as the sensor shows it, since that is what the guard compares readings with."""
-    spans = [(run.start, rest.end) for run, rest in cycles(used)]
-    spans = [span for span in spans if line.curve.covers(*span)]
-    if not spans:
-        return known
-    shifts = _setpoint_shifts(records, [start for start, _ in spans])
-    bands = [line.curve.extremes(*span) for span in spans]
-    t_min, t_max = (
-        median(band[side] + shift for band, shift in zip(bands, shifts, strict=True))
-        for side in (0, 1)
-    )
+def _shift_k(setpoints: Series, time: float) -> float:
+    """Return how far the setpoint has moved since a time: the band has moved with it."""
+    if not setpoints:
+        return 0.0
+    return setpoints[-1][1] - setpoints[max(0, bisect_right(setpoints, (time, inf)) - 1)][1]
+
+
+def _with_band(
+    known: Findings, line: Timeline, setpoints: Series, used: list[Phase]
+) -> tuple[Findings, tuple[float, float]]:
+    """Add the band as the sensor shows it, since that is what the guard compares readings with.
+
+    Also return how far ordinary cycles go beyond each edge, since half of them do.
+    """
+    lows, highs = [], []
+    for run, rest in cycles(used):
+        if line.curve.covers(run.start, rest.end):
+            low_c, high_c = line.curve.extremes(run.start, rest.end)
+            shift_k = _shift_k(setpoints, run.start)
+            lows.append(low_c + shift_k)
+            highs.append(high_c + shift_k)
     # A thermometer that never moves is stuck or somewhere else, and cannot guard a limit.
-    return replace(known, t_min=t_min, t_max=t_max) if t_max > t_min else known
+    if not lows or (t_max := median(highs)) <= (t_min := median(lows)):
+        return known, (0.0, 0.0)
+    most_k = _MOST_OVERSHOOT * (t_max - t_min)
+    overshoot_k = (
+        min(t_min - quantile(lows, 1 - _ORDINARY_CYCLES), most_k),
+        min(quantile(highs, _ORDINARY_CYCLES) - t_max, most_k),
+    )
+    return replace(known, t_min=t_min, t_max=t_max), overshoot_k
 
 
-def _with_tank(known: Findings, tank: Tank | None, records: Records, used: list[Phase]) -> Findings:
+def _with_tank(known: Findings, tank: Tank | None, shift_k: float) -> Findings:
     if tank is None:
         return known
-    shift = median(_setpoint_shifts(records, [phase.start for phase in used]) or [0.0])
     return replace(
         known,
         v_per_h=tank.heating_per_h,
         w_per_h=tank.standing_loss_per_h,
-        t_min=tank.cut_in_c + shift,
-        t_max=tank.top_c + shift,
+        t_min=tank.cut_in_c + shift_k,
+        t_max=tank.top_c + shift_k,
     )

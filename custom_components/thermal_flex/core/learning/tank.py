@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import ceil, inf
+from statistics import fmean
 
-from ..model import HOUR_S
+from ..model import HOUR_S, HOURS, HeatStore
+from .load import watched_hours
 from .phases import Phase, Span, cycles
 from .robust import median, quantile, sigma, weighted_quantile
 from .thermometer import Curve
@@ -12,6 +15,14 @@ from .thermometer import Curve
 HOT_C = 37.0
 
 _SETTLE_S = 900.0
+_MOST_UNSEEN_HOURS = 4
+# Moments of the runs, or of the rests, at which the thermometer is looked up.
+_STORE_SAMPLES = 600
+# The coolest readings are the rarest, and those that a pause ends at.
+_STORE_RANKS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0)
+# The shorter runs only cross the band, and the others make up for a large draw as well.
+_BAND_RUNS = 0.25
+_STANDING_TAIL = 0.01
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -41,6 +52,8 @@ def study_tank(curve: Curve, phases: list[Phase]) -> Tank | None:
     margin_c = min(5.0, max(2.5, 3 * sigma([*above, *(-excess for excess in above)])))
     ordinary = [run for run, peak in zip(runs, peaks, strict=True) if peak <= top_c + margin_c]
     cut_in_c = min(median(curve.at(run.start) for run in ordinary), top_c - curve.resolution_c)
+    # High in a layered tank, most runs begin while the thermometer still shows the top of the band.
+    cut_in_c = min(cut_in_c, _lowest_standing_c(curve, phases))
 
     # A draw is a steep drop that is soon over, so the median slope is the one between draws.
     heating = weighted_quantile(
@@ -98,23 +111,12 @@ def _drops_faster_than(loss_per_h: float, curve: Curve, phases: list[Phase]) -> 
 
 
 def hourly_duty(phases: list[Phase], start: float, held: list[Span]) -> tuple[float, ...] | None:
-    """Return the share of each UTC hour spent running; None until every hour has been seen.
-
-    A hold moves load into the time after it, so as long again is left out.
-    """
-    skipped = sorted((begin, end + min(end - begin, 2 * HOUR_S)) for begin, end in held)
-    seen, running = [0.0] * 24, [0.0] * 24
-    for phase in phases:
-        if phase.running is None or phase.end <= start:
-            continue
-        for time, end in _outside(max(start, phase.start), phase.end, skipped):
-            while time < end:
-                hour = int(time // HOUR_S)
-                seconds = min(end, (hour + 1) * HOUR_S) - time
-                seen[hour % 24] += seconds
-                running[hour % 24] += seconds * phase.running
-                time = (hour + 1) * HOUR_S
-    if not any(seen) or sum(not seconds for seconds in seen) > 4:
+    """Return the share of each UTC hour spent running; None until nearly every hour was seen."""
+    seen, running = [0.0] * HOURS, [0.0] * HOURS
+    for hour, (seen_s, running_s) in watched_hours(phases, start, held).items():
+        seen[hour % HOURS] += seen_s
+        running[hour % HOURS] += running_s
+    if sum(not seconds for seconds in seen) > _MOST_UNSEEN_HOURS:
         return None
     # An hour that was held every day is offered as idle, which promises nothing.
     return tuple(
@@ -122,9 +124,40 @@ def hourly_duty(phases: list[Phase], start: float, held: list[Span]) -> tuple[fl
     )
 
 
-def _outside(start: float, end: float, skipped: list[Span]) -> Iterator[Span]:
-    for begin, stop in skipped:
-        if begin < end and stop > start:
-            yield start, begin
-            start = stop
-    yield start, end
+def study_store(curve: Curve, used: list[Phase], shift_k: float) -> HeatStore | None:
+    """Work out a tank's heat from its runs, each of which puts back what had been taken.
+
+    At any moment of a run, the tank is about as far from full as the run has still to go. Pairing
+    the readings with those times, rank for rank, calibrates a thermometer wherever it sits.
+    `shift_k` is how far the setpoint has moved since.
+    """
+    runs = [phase for phase in used if phase.running and curve.covers(phase.start, phase.end)]
+    if not runs:
+        return None
+    seconds = [run.seconds for run in runs]
+    step_s = min(sum(seconds) / _STORE_SAMPLES, median(seconds))
+    moments = [(time, run.end - time) for run in runs for time in _every(run, step_s)]
+    celsius = sorted((curve.at(time) + shift_k for time, _ in moments), reverse=True)
+    to_go_s = sorted(left_s for _, left_s in moments)
+    ranks = (round(share * (len(moments) - 1)) for share in _STORE_RANKS)
+    return HeatStore(
+        band_s=quantile(seconds, _BAND_RUNS),
+        usual_run_s=fmean(seconds),
+        deepest_s=max(seconds),
+        readings=tuple((round(celsius[rank], 2), round(to_go_s[rank])) for rank in ranks),
+    )
+
+
+def _every(phase: Phase, step_s: float) -> Iterator[float]:
+    time = step_s * ceil(phase.start / step_s)
+    while time < phase.end:
+        yield time
+        time += step_s
+
+
+def _lowest_standing_c(curve: Curve, phases: list[Phase]) -> float:
+    """Return about the lowest reading at which the thermostat has left the tank at rest."""
+    rests = [phase for phase in phases if not phase.running]
+    step_s = sum(rest.seconds for rest in rests) / _STORE_SAMPLES
+    readings = [curve.at(time) for rest in rests for time in _every(rest, step_s)]
+    return quantile(readings, _STANDING_TAIL) if readings else inf

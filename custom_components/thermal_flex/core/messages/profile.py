@@ -5,13 +5,17 @@ from typing import Any, Self
 
 import voluptuous as vol
 
-from ..model import DAY_S, Direction, Flex, Kind, Pattern, Protections
+from ..model import DAY_S, HOURS, LEAST_MARGIN, Direction, Flex, Kind, Outlook, Pattern, Protections
 from .schema import identifier, integer, items, number, one_of, record, timestamp, validate
 
 MAX_APPLIANCES = 50
 MAX_POWER_W = 25_000.0
 MAX_PHASE_S = 7 * DAY_S
 MINUTES_PER_DAY = 1440
+GUARDS = "guards"
+"""The ability to publish figures that allow for the hour and for the controller's own guards."""
+_MAX_ABILITIES = 32
+_MARGIN = number(LEAST_MARGIN, 1)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -44,7 +48,7 @@ _PROFILE = record(
         "power_w": number(0, MAX_POWER_W),
         "on_spread": number(0, 10),
         "off_spread": number(0, 10),
-        "margin": number(0.05, 1),
+        "margin": _MARGIN,
         "protections": record(
             {
                 "min_run_s": number(0, DAY_S),
@@ -63,6 +67,19 @@ _PROFILE = record(
         vol.Optional("hourly_duty"): vol.Maybe(items(number(0, 1), 24, 24)),
         vol.Optional("band_s"): number(0, MAX_PHASE_S),
         vol.Optional("reserve_s"): number(0, MAX_PHASE_S),
+        vol.Optional("limit_s"): number(0, MAX_PHASE_S),
+        vol.Optional("spare_s"): number(0, MAX_PHASE_S),
+        vol.Optional("waits"): bool,
+        vol.Optional("outlook"): record(
+            {
+                "duty": items(number(0, 1), HOURS, HOURS),
+                "margin": items(_MARGIN, HOURS, HOURS),
+                "ready": items(number(0, 1), HOURS, HOURS),
+                "boost_margin": _MARGIN,
+                vol.Optional("duty_error"): number(0, 1),
+            }
+        ),
+        vol.Optional("abilities"): items(identifier, _MAX_ABILITIES),
     }
 )
 
@@ -90,14 +107,30 @@ class Profile:
     """The running time that crosses the learned band; 0 without a thermometer."""
     reserve_s: float = 0.0
     """The running time that would refill the band's widening, where the owner allows one."""
+    limit_s: float | None = None
+    """The running time that would refill a tank from where its thermometer ends a pause."""
+    spare_s: float | None = None
+    """The running time's worth of heat that a tank counts on having to spare as a run begins."""
+    waits: bool = False
+    """Whether, once released, it stays as it was held until its own thermostat switches."""
+    outlook: Outlook | None = None
+    abilities: tuple[str, ...] = ()
+    """What the home does that the first release did not."""
 
-    def flex(self, direction: Direction) -> Flex:
+    def cycle(self, direction: Direction, time: float | None) -> tuple[float, float, float]:
+        """Return the run, the rest and the margin at a Unix time, or with None, the usual ones."""
+        if self.outlook is None or time is None:
+            return self.on_s, self.off_s, self.margin
+        return self.outlook.cycle(self.on_s, self.off_s, direction, time)
+
+    def flex(self, direction: Direction, time: float | None = None) -> Flex:
         """View the appliance's cycle from one direction."""
+        on_s, off_s, margin = self.cycle(direction, time)
         return Flex.of(
             direction,
-            on_s=self.on_s,
-            off_s=self.off_s,
-            margin=self.margin,
+            on_s=on_s,
+            off_s=off_s,
+            margin=margin,
             protections=self.protections,
             pattern=self.pattern,
         )
@@ -109,6 +142,12 @@ class Profile:
         data["directions"] = list(self.directions)
         data["hourly_duty"] = self.hourly_duty and list(self.hourly_duty)
         data["availability"]["quiet"] = self.availability.quiet and list(self.availability.quiet)
+        data["abilities"] = list(self.abilities)
+        if outlook := data["outlook"]:
+            outlook |= {name: list(outlook[name]) for name in ("duty", "margin", "ready")}
+        for name in ("limit_s", "spare_s", "waits", "outlook", "abilities"):
+            if data[name] is None or data[name] is False or data[name] == []:
+                del data[name]
         return data
 
     @classmethod
@@ -117,4 +156,6 @@ class Profile:
         fields = validate(_PROFILE, data)
         fields["protections"] = Protections(**fields["protections"])
         fields["availability"] = Availability(**fields["availability"])
+        if "outlook" in fields:
+            fields["outlook"] = Outlook(**fields["outlook"])
         return cls(**fields)

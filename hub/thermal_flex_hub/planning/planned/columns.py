@@ -64,6 +64,7 @@ class GroupForecast:
     mean_square: float
     square_mean: float
     stirred_w: float
+    doubt_w: float
     pauses: float
     held: float
     busy_s: float

@@ -224,6 +224,7 @@ class Cycles:
             stirred_w=max(
                 mean_w, _STIRRED * float((members.power_w * members.duty) @ held.sum(axis=1))
             ),
+            doubt_w=float((members.power_w * members.doubt) @ (shares * means).sum(axis=1)),
             pauses=float(members.count @ counts.sum(axis=(0, 2))),
             held=float(members.count @ held.sum(axis=1)),
             busy_s=quantile(back_s, counts, 0.95),

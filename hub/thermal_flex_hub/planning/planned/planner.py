@@ -253,6 +253,7 @@ class _PlanProblem:
             mean_square=sum(part.mean_square for part in parts),
             square_mean=sum(part.square_mean for part in parts),
             stirred_w=sum(part.stirred_w for part in parts),
+            doubt_w=sum(part.doubt_w for part in parts),
             pauses=sum(part.pauses for part in parts),
             held=float(held.sum()),
             busy_s=float(np.average([part.busy_s for part in parts], weights=held + 1e-9)),

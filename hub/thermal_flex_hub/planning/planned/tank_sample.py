@@ -2,7 +2,7 @@
 
 A tank's state is its deficit: the running time that would bring it to the top of its band. Draws
 raise it at random, as often as the tank's learned load for that hour implies. The thermostat starts
-a run at `band_s`, and the thermometer ends a pause at `band_s + reserve_s`.
+a run at `band_s`, and the thermometer ends a pause at `limit_s`.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ import numpy as np
 from thermal_flex_hub.core.controller.controller import LATE_START_S
 from thermal_flex_hub.core.model import HOUR_S, Direction
 
+from ..classes import BAND_SHARE_OF_RUN
 from ..pool import Bools, Floats, Ints, Pool, duty_at
 from ..request import FlexRequest
 
@@ -79,7 +80,11 @@ class TankSample:
             choices.astype(np.float32), (len(choices), *shape)
         )
         twin = state = self._state
-        floor_s = (self._band_s + own.reserve_s).astype(np.float32)
+        floor_s = own.limit_s.astype(np.float32)
+        # A home ends a pause when the draws that it expects have used up its spare heat.
+        longest_s = own.max_hold_s
+        if reduces:
+            longest_s = np.minimum(longest_s, own.spare_s / np.maximum(own.duty, 1e-3))
         # Seconds of hold that the controller allows for each second of room.
         rate = own.margin / (np.maximum(self._loss[self._of], 1e-3) if reduces else 1.0)
         wait_s = np.maximum(first_s, own.min_phase_s.astype(np.float32))
@@ -102,7 +107,7 @@ class TankSample:
                     begins &= middle_s - np.maximum(due_s, from_s) < max(step_s, LATE_START_S)
                 variant, tank = np.nonzero(begins)
                 room = np.broadcast_to(room_s, shape)[variant, tank]
-                length_s = np.minimum(room * rate[tank], own.max_hold_s[tank])
+                length_s = np.minimum(room * rate[tank], longest_s[tank])
                 fits = length_s >= np.maximum(own.min_hold_s[tank], 1)
                 where = variant[fits], tank[fits]
                 ends_s[where] = np.minimum(now_s + length_s[fits], until_s[where])
@@ -151,4 +156,4 @@ class TankSample:
 def band_s(pool: Pool, request: FlexRequest) -> Floats:
     """The running time that crosses the band. Where it is not known, most of a usual run."""
     run_s = pool.phase_s if request.direction is Direction.REDUCE else pool.other_s
-    return np.where(pool.band_s > 0, pool.band_s, 0.7 * run_s)
+    return np.where(pool.band_s > 0, pool.band_s, BAND_SHARE_OF_RUN * run_s)

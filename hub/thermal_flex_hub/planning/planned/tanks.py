@@ -66,7 +66,7 @@ class Tanks:
     def _list_choices(self) -> Ints:
         """The fields of `Choice` after its chance."""
         request, grid, members = self._request, self._grid, self.members
-        room_s = np.average(band_s(members, request) + members.reserve_s, weights=members.power_w)
+        room_s = np.average(members.limit_s, weights=members.power_w)
         end_s, pauses = ceil(request.duration_s), request.pauses
         # Running for a while first leaves room for the next draw.
         ways = [
@@ -105,6 +105,7 @@ class Tanks:
             mean_square=float(share * squares @ means[0] ** 2),
             square_mean=float(squares.sum() * (mean_w / power_w) ** 2),
             stirred_w=_STIRRED * mean_w,
+            doubt_w=mean_w * float(self.members.power_w @ self.members.doubt / power_w),
             pauses=float(share * pauses[0] @ sample.stands_for),
             held=float(share * (pauses[0] > 0) @ sample.stands_for),
             busy_s=float(choices[:, 4].max()),

@@ -130,13 +130,17 @@ class Fridges(DetailedPlant):
         self.celsius = self.celsius + self._thermometer_step * (nodes[_AIR] - self.celsius)
 
     def past_limit(self, direction: Direction, held: Bools) -> Bools:
-        """Judge by the fridge's own thermostat. Waiting to restart is part of a pause."""
-        sensed_c = self._nodes[_THERMOSTAT]
+        """Judge by the fridge's own thermostat. Waiting to restart is part of a pause.
+
+        Its sensor lags, and so stays past the edge early in any run. The air or the evaporator that
+        it follows must therefore be past the edge too.
+        """
+        both_c = self._nodes[_THERMOSTAT], self._nodes[self._followed]
         room_k = self._allowance_k + tolerance_k(self._cut_in_c - self._cut_out_c)
         if direction is Direction.INCREASE:
-            return held & self._running & (sensed_c < self._cut_out_c - room_k)
+            return held & self._running & (np.maximum(*both_c) < self._cut_out_c - room_k)
         kept_off = (held | (self._wait_s > 0)) & ~self._running
-        return kept_off & (sensed_c > self._cut_in_c + room_k)
+        return kept_off & (np.minimum(*both_c) > self._cut_in_c + room_k)
 
     def _defrost(self, powered: Bools) -> Bools:
         """Run the defrost timers, which stop without power; say where the heater is on."""
@@ -168,7 +172,8 @@ class Fridges(DetailedPlant):
         rates[_AIR, _AIR] -= self._wall_w_per_k / self._j_per_k[_AIR]
         on_evaporator = ~self.electronic & site.some(_EVAPORATOR_THERMOSTAT_SHARE)
         follows = 1 / site.between(*_THERMOSTAT_LAG_S)
-        rates[_THERMOSTAT, np.where(on_evaporator, _EVAPORATOR, _AIR), np.arange(count)] = follows
+        self._followed = np.where(on_evaporator, _EVAPORATOR, _AIR), np.arange(count)
+        rates[_THERMOSTAT][self._followed] = follows
         rates[_THERMOSTAT, _THERMOSTAT] = -follows
 
     def _set_thermostat(self, on_s: Floats, off_s: Floats, gains_w: Floats) -> Floats:

@@ -152,6 +152,6 @@ def _have_first_pauses(street: Street) -> None:
     trial.run()
     for index, tried in trial.controllers.items():
         home = street.homes[index]
-        found = {"restart_delays_s": tried.snapshot()["restart_delays_s"]}
+        found = {key: tried.snapshot()[key] for key in ("restart_delays_s", "waits")}
         home.controller.restore(home.controller.snapshot() | found, street.now)
         home.profile = home.controller.profile(home.id)

@@ -1,0 +1,42 @@
+"""A tank's stored heat, estimated from the energy that goes in and the draws that are expected.
+
+Heat is counted as the running time that would replace it. A thermometer high in a layered tank
+shows nothing until the hot water is nearly gone, so this estimate limits a pause as well.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from ..model import HOUR_S, HOURS, HeatStore
+
+
+def shortfall_s(store: HeatStore, position_s: float, carried_s: float | None) -> float:
+    """Return how far from full it is, `position_s` into a run.
+
+    `carried_s` is the shortfall at the run's start, if a pause of ours came just before.
+    """
+    return max(0.0, (store.usual_run_s if carried_s is None else carried_s) - position_s)
+
+
+def drawn_s(hourly_duty: Sequence[float], start: float, end: float) -> float:
+    """Return the heat that usually leaves it between two times."""
+    total_s = 0.0
+    for begin, stop, duty in _hours(hourly_duty, start):
+        if begin >= end:
+            break
+        total_s += duty * (min(stop, end) - begin)
+    return total_s
+
+
+def lasts_s(hourly_duty: Sequence[float], start: float, spare_s: float) -> float:
+    """Return how long it usually takes for so much heat to leave it, up to a day."""
+    for begin, stop, duty in _hours(hourly_duty, start):
+        if spare_s <= duty * (stop - begin):
+            return begin - start + (spare_s / duty if spare_s > 0 else 0.0)
+        spare_s -= duty * (stop - begin)
+    return HOURS * HOUR_S
+
+
+def _hours(hourly_duty: Sequence[float], start: float) -> Iterator[tuple[float, float, float]]:
+    first = int(start // HOUR_S)
+    for hour in range(first, first + HOURS):
+        yield max(start, hour * HOUR_S), (hour + 1) * HOUR_S, hourly_duty[hour % HOURS]

@@ -1,0 +1,143 @@
+"""The terms on which an appliance takes part: what its controller applies, and so what it offers."""
+
+from dataclasses import replace
+from math import floor
+
+from ..messages import Availability, Profile
+from ..messages.profile import GUARDS, MAX_PHASE_S
+from ..model import (
+    HOUR_S,
+    LEAST_MARGIN,
+    MINUTE_S,
+    ApplianceModel,
+    Direction,
+    Flex,
+    Outlook,
+    Protections,
+)
+from .memory import LONGEST_USUAL_DELAY_S
+from .signals import ControllerSettings, Observation
+from .situation import limit_for
+
+# A pause may not count on more than this share of the last rest, in case the rests have just
+# shortened for a reason that the history has yet to show.
+LAST_REST_SHARE = 0.9
+FIRST_PAUSE_S = 5 * MINUTE_S
+# Where the rests are too short to leave that room, a first pause comes this late in the run.
+_LATE_IN_RUN = 0.8
+
+
+def with_restart_delay(protections: Protections, delay_s: float) -> Protections:
+    """Return protections whose shortest rest includes a wait after the power returns."""
+    if not delay_s:
+        return protections
+    return replace(protections, min_rest_s=protections.min_rest_s + delay_s)
+
+
+def first_pause(model: ApplianceModel, settings: ControllerSettings) -> Protections:
+    """Return protections that allow only a short pause, once an unknown wait would fit after it."""
+    owners = settings.protections
+    pause_s = min(max(FIRST_PAUSE_S, owners.min_rest_s), owners.max_pause_s)
+    position = (pause_s + LONGEST_USUAL_DELAY_S) / (_margin(model, settings) * model.off_s)
+    run_s = MINUTE_S * floor(min(position, _LATE_IN_RUN) * model.on_s / MINUTE_S)
+    return replace(owners, min_run_s=max(owners.min_run_s, run_s), max_pause_s=pause_s)
+
+
+def flex(
+    model: ApplianceModel,
+    settings: ControllerSettings,
+    protections: Protections,
+    direction: Direction,
+    time: float,
+    seen: Observation | None,
+) -> Flex:
+    """View the cycle at a time. `seen` is None if a hold of ours shaped the phase before."""
+    on_s, off_s, margin = model.on_s, model.off_s, _margin(model, settings)
+    if model.outlook is not None:
+        on_s, off_s, margin = model.outlook.cycle(on_s, off_s, direction, time)
+        margin = _narrowed(margin, model, settings)
+        if seen is not None and seen.since is not None and seen.previous_since is not None:
+            usual_s = off_s if direction is Direction.REDUCE else on_s
+            last = LAST_REST_SHARE * (seen.since - seen.previous_since) / usual_s
+            margin = min(margin, max(last, LEAST_MARGIN))
+    return Flex.of(
+        direction,
+        on_s=on_s,
+        off_s=off_s,
+        margin=margin,
+        protections=protections,
+        pattern=model.pattern,
+    )
+
+
+def profile(
+    appliance_id: str,
+    model: ApplianceModel,
+    settings: ControllerSettings,
+    protections: Protections,
+    availability: Availability,
+    *,
+    waits: bool,
+) -> Profile:
+    """Describe to the hub what the controller would do."""
+    limit_c = limit_for(Direction.REDUCE, model, settings)
+    edge_c = limit_for(Direction.REDUCE, model, replace(settings, widen_band=False))
+    offer = Profile(
+        id=appliance_id,
+        kind=model.kind,
+        pattern=model.pattern,
+        on_s=model.on_s,
+        off_s=model.off_s,
+        power_w=model.flexible_w,
+        on_spread=model.on_spread,
+        off_spread=model.off_spread,
+        margin=_margin(model, settings),
+        protections=protections,
+        directions=settings.directions,
+        availability=availability,
+        hourly_duty=model.hourly_duty,
+        band_s=_run_between_s(model, model.t_min, model.t_max),
+        reserve_s=_run_between_s(model, edge_c, limit_c),
+        waits=waits and model.outlook is not None,
+        outlook=model.outlook and _outlook(model.outlook, model, settings),
+        abilities=(GUARDS,),
+    )
+    if (store := model.store) is None or limit_c is None or not model.v_per_h:
+        return offer
+    limit_s = min(store.shortfall_at(limit_c, model.v_per_h), MAX_PHASE_S)
+    band_s = min(store.band_s, MAX_PHASE_S)
+    return replace(
+        offer,
+        band_s=band_s,
+        reserve_s=max(0.0, limit_s - band_s),
+        limit_s=limit_s,
+        spare_s=min(max(0.0, offer.margin * store.deepest_s - store.usual_run_s), MAX_PHASE_S),
+    )
+
+
+def _outlook(outlook: Outlook, model: ApplianceModel, settings: ControllerSettings) -> Outlook:
+    if settings.margin is None:
+        return outlook
+    return replace(
+        outlook,
+        margin=tuple(_narrowed(margin, model, settings) for margin in outlook.margin),
+        boost_margin=_narrowed(outlook.boost_margin, model, settings),
+    )
+
+
+def _margin(model: ApplianceModel, settings: ControllerSettings) -> float:
+    return model.margin if settings.margin is None else settings.margin
+
+
+def _narrowed(margin: float, model: ApplianceModel, settings: ControllerSettings) -> float:
+    """A margin in the settings takes the place of the usual one, and is less in worse hours."""
+    if settings.margin is None:
+        return margin
+    return max(LEAST_MARGIN, settings.margin * min(1.0, margin / model.margin))
+
+
+def _run_between_s(model: ApplianceModel, one_c: float | None, other_c: float | None) -> float:
+    """The running time from one temperature to another, or 0 if that is unknown."""
+    if one_c is None or other_c is None or not model.v_per_h:
+        return 0.0
+    return min(HOUR_S * abs(one_c - other_c) / model.v_per_h, MAX_PHASE_S)

@@ -1,0 +1,118 @@
+"""Replaying the controller over the history: how long it may pause, and how often it would."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from math import exp
+
+from ..controller import ControllerSettings, Observation
+from ..controller.guards import START_GUARDS
+from ..controller.memory import Memory
+from ..controller.situation import Situation
+from ..model import (
+    HOUR_S,
+    HOURS,
+    LARGEST_MARGIN,
+    LEAST_MARGIN,
+    ApplianceModel,
+    Direction,
+    Flex,
+    Protections,
+    cycle_at,
+)
+from .analysis import Analysis
+from .load import DailyLoad, nearness
+from .phases import Phase
+
+# A pause may last this share of the time that all but the shortest rests have lasted. Measured
+# fridges' rests have a short tail or two modes, which no symmetric spread describes.
+_TAIL, _TAIL_SHARE = 0.05, 0.9
+# Rests shorten in the evening, so those at a like hour count most, and the others this much.
+_NEAR_H, _OTHER_HOURS = 2.0, 0.1
+# With n rests, the tail is lowered by this much over n, as few have probably missed the shortest.
+_FEW_RESTS = 0.5
+# Hours count as alike if their loads differ by about this share of the time.
+_NEAR_DUTY = 0.15
+# Where in each run, by turns, the controller is asked.
+_POSITIONS = (0.3, 0.6, 0.9)
+# So much running time, all of it pausable, is added to each hour's, for hours with next to none.
+_USUAL_RUNNING_S = 600.0
+
+
+def safe_margins(
+    analysis: Analysis, model: ApplianceModel, load: DailyLoad
+) -> tuple[tuple[float, ...], float]:
+    """Return the margin for a pause at each hour of the day, and the one for a forced run."""
+    rests, runs = [], []
+    for before, phase in pairwise(analysis.used):
+        if before.end == phase.start and (duty := load.past.get(_hour(phase))) is not None:
+            on_s, off_s = cycle_at(model.on_s, model.off_s, duty)
+            earned_s, usual_s = (off_s, on_s) if phase.running else (on_s, off_s)
+            share = phase.seconds / (usual_s * min(before.seconds / earned_s, 1.0))
+            (runs if phase.running else rests).append((share, _hour(phase) % HOURS))
+    rests.sort()
+    near = [_OTHER_HOURS + weight for weight in nearness(_NEAR_H)]
+    hourly = (_margin(rests, near[-hour:] + near[:-hour]) for hour in range(HOURS))
+    return tuple(hourly), _margin(sorted(runs), [1.0] * HOURS)
+
+
+def _margin(shares: list[tuple[float, int]], weights: list[float]) -> float:
+    left = _TAIL * sum(weights[hour] for _, hour in shares)
+    for share, hour in shares:
+        if (left := left - weights[hour]) < 0:
+            margin = _TAIL_SHARE * share * (1 - _FEW_RESTS / len(shares))
+            return round(min(LARGEST_MARGIN, max(LEAST_MARGIN, margin)), 2)
+    return LEAST_MARGIN
+
+
+def readiness(analysis: Analysis, model: ApplianceModel, load: DailyLoad) -> tuple[float, ...]:
+    """Return the share of each coming hour's load that no guard would keep from a pause."""
+    pausable_s = dict.fromkeys(load.past, 0.0)
+    for run in _pausable_runs(analysis, model, load):
+        for hour in range(_hour(run), int(run.end // HOUR_S) + 1):
+            if hour in pausable_s:
+                within_s = min(run.end, (hour + 1) * HOUR_S) - max(run.start, hour * HOUR_S)
+                pausable_s[hour] += min(within_s, analysis.watched[hour][1])
+    past = [
+        (hour % HOURS, duty, pausable_s[hour], duty * analysis.watched[hour][0])
+        for hour, duty in load.past.items()
+    ]
+    near, ready = [_OTHER_HOURS + weight for weight in nearness(_NEAR_H)], []
+    for hour, coming in enumerate(load.coming):
+        found_s = expected_s = _USUAL_RUNNING_S * _OTHER_HOURS
+        for other, duty, own_s, modelled_s in past:
+            weight = near[hour - other] * exp(-(((duty - coming) / _NEAR_DUTY) ** 2))
+            found_s += weight * own_s
+            expected_s += weight * modelled_s
+        ready.append(round(min(1.0, found_s / expected_s), 2))
+    return tuple(ready)
+
+
+def _pausable_runs(analysis: Analysis, model: ApplianceModel, load: DailyLoad) -> Iterator[Phase]:
+    curve, memory = analysis.timeline.curve, Memory()
+    settings, protections = ControllerSettings(), Protections(min_run_s=0.0)
+    for index, (rest, run) in enumerate(pairwise(analysis.timeline.phases)):
+        # A run is not usable if a defrost or a new setpoint shaped it, and then not paused either.
+        if not (run.running and run.usable) or (duty := load.past.get(_hour(run))) is None:
+            continue
+        now = run.start + _POSITIONS[index // 2 % len(_POSITIONS)] * run.seconds
+        celsius = None
+        if model.t_max is not None and curve.covers(run.start, now):
+            celsius = curve.at(now) + analysis.setpoint_shift_k(now)
+        on_s, off_s = cycle_at(model.on_s, model.off_s, duty)
+        flex = Flex.of(
+            Direction.REDUCE, on_s=on_s, off_s=off_s, margin=model.margin, protections=protections
+        )
+        seen = Observation(
+            running=True, since=run.start, previous_since=rest.start, temperature_c=celsius
+        )
+        at = Situation(now, seen, settings, model, Direction.REDUCE, flex)
+        if at.allowance()[0] < flex.min_hold_s:
+            # The quote allows for the compressor's protections by itself.
+            at = replace(at, flex=replace(flex, min_hold_s=0.0))
+        if not any(guard(at, memory) for guard, _ in START_GUARDS):
+            yield run
+
+
+def _hour(phase: Phase) -> int:
+    return int(phase.start // HOUR_S)

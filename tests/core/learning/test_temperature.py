@@ -13,6 +13,8 @@ from thermal_flex_hub.core.learning import (
     Reading,
     VerdictReason,
 )
+from thermal_flex_hub.core.learning.phases import cycles
+from thermal_flex_hub.core.learning.response import fit_response
 from thermal_flex_hub.core.model import Kind, Pattern
 
 PLANTS = {
@@ -186,3 +188,11 @@ def test_with_temperature_alone_a_run_is_dated_from_its_turning_point():
     learner.release(start + 900)
     live = learner.live(start + 901)
     assert (live.running, live.since, live.previous_since) == (True, start + 900, start + 400)
+
+
+@pytest.mark.parametrize(("lag_s", "delay_s"), [(0, 0), (120, 0), (300, 60), (600, 0)])
+def test_the_fit_tells_how_late_the_sensor_is(lag_s, delay_s):
+    learner = feed(Thermostat(lag_s=lag_s, delay_s=delay_s).samples(days=1))
+    analysis = learner.analysis(learner.last_time)
+    response = fit_response(analysis.timeline.curve, cycles(analysis.used), None, metered=True)
+    assert response.lag_s == pytest.approx(lag_s + delay_s, rel=0.15, abs=20)

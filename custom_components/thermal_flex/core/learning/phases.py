@@ -41,7 +41,7 @@ class Phase:
 def cut(signal: list[Piece], threshold: float) -> list[Phase]:
     """Cut a signal into phases, passing over blips, stutters and brief outages."""
     raw = _join(
-        Phase(p.start, p.end, None if p.value is None else p.value > threshold) for p in signal
+        [(p.start, p.end, None if p.value is None else p.value > threshold) for p in signal]
     )
     phases = _absorb(raw, {True: BLIP_S, False: BLIP_S, None: BRIDGED_GAP_S})
     # Beside phases of hours, a break of minutes is chatter too.
@@ -64,23 +64,25 @@ def mark_whole(phases: list[Phase]) -> list[Phase]:
     ]
 
 
-def _join(phases: Iterable[Phase]) -> list[Phase]:
-    joined: list[Phase] = []
-    for phase in phases:
-        if joined and joined[-1].running is phase.running:
-            joined[-1] = Phase(joined[-1].start, phase.end, phase.running)
-        else:
-            joined.append(phase)
+def _join(parts: list[tuple[float, float, bool | None]]) -> list[Phase]:
+    """Make one phase of each series of (start, end, running) that are alike."""
+    joined, first = [], 0
+    for index, (_, end, running) in enumerate(parts, 1):
+        if index == len(parts) or parts[index][2] is not running:
+            joined.append(Phase(parts[first][0], end, running))
+            first = index
     return joined
 
 
 def _absorb(phases: list[Phase], shortest: dict[bool | None, float]) -> list[Phase]:
     """Give each phase that is too short to the one before it."""
-    kept = phases[:1]
-    for phase in phases[1:]:
-        brief = phase.seconds < shortest[phase.running]
-        kept.append(Phase(phase.start, phase.end, kept[-1].running) if brief else phase)
-    return _join(kept)
+    kept: list[tuple[float, float, bool | None]] = []
+    absorbed = False
+    for phase in phases:
+        brief = bool(kept) and phase.end - phase.start < shortest[phase.running]
+        kept.append((phase.start, phase.end, kept[-1][2] if brief else phase.running))
+        absorbed |= brief
+    return _join(kept) if absorbed else phases
 
 
 def disturb(phases: list[Phase], spans: Iterable[Span], *, rest_too: bool) -> list[Phase]:
@@ -117,7 +119,7 @@ def recent(phases: list[Phase], window_s: float) -> list[Phase]:
 
 def lengths(phases: Iterable[Phase], *, running: bool) -> list[float]:
     """Return the lengths of the runs, or of the rests."""
-    return [phase.seconds for phase in phases if phase.running is running]
+    return [phase.end - phase.start for phase in phases if phase.running is running]
 
 
 def since_last_change(phases: list[Phase]) -> list[Phase]:

@@ -1,6 +1,7 @@
 """Robust statistics, which a few wild values cannot move."""
 
 from collections.abc import Iterable
+from operator import itemgetter
 
 _QUARTILE_GAP_IN_SIGMAS = 1.349
 
@@ -31,7 +32,7 @@ def spread(values: list[float]) -> float:
 def weighted_quantile(pairs: Iterable[tuple[float, float]], share: float = 0.5) -> float | None:
     """Return a quantile of (value, weight) pairs, or None if there are none."""
     ordered = sorted(pairs)
-    remaining = share * sum(weight for _, weight in ordered)
+    remaining = share * sum(map(itemgetter(1), ordered))
     for value, weight in ordered:
         remaining -= weight
         if remaining <= 0:

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from dataclasses import replace
 from itertools import pairwise
 from math import sqrt
-from statistics import StatisticsError, linear_regression
+from operator import mul
 
 from .phases import Phase, mark_whole
 from .robust import median
@@ -42,11 +42,20 @@ def find_turn_size(curve: Curve) -> float | None:
     """
     trials = []
     turn_c = _SMALLEST_TURN_C
-    while len(turns := turning_points(curve.values, turn_c)) >= 3:
-        times = [curve.times[index] for index, _ in turns]
+    # A reading partway along a slope can never be a turn, and most readings are.
+    values = curve.values
+    bends = [
+        index
+        for index, value in enumerate(values)
+        if not 0 < index < len(values) - 1
+        or (value - values[index - 1]) * (values[index + 1] - value) <= 0
+    ]
+    values = [values[index] for index in bends]
+    while len(turns := turning_points(values, turn_c)) >= 3:
+        times = [curve.times[bends[index]] for index, _ in turns]
         periods = [end - start for start, end in zip(times, times[2:], strict=False)]
         period = median(periods)
-        swing = median(abs(curve.values[a] - curve.values[b]) for (a, _), (b, _) in pairwise(turns))
+        swing = median(abs(values[a] - values[b]) for (a, _), (b, _) in pairwise(turns))
         alike = sum(0.75 * period < other < 1.33 * period for other in periods)
         if period >= _SHORTEST_CYCLE_S:
             trials.append((alike * alike / len(periods) * swing * sqrt(period), turn_c, swing))
@@ -94,15 +103,23 @@ def _corner(curve: Curve, before: int, turn: int, after: int) -> float:
         split = bisect_left(times, corner)
         left = slice(min(bisect_left(times, start), max(before, split - 2)), split)
         right = slice(split, max(bisect_left(times, end), min(after + 1, split + 2)))
-        try:
-            a = linear_regression([time - corner for time in times[left]], values[left])
-            b = linear_regression([time - corner for time in times[right]], values[right])
-        except StatisticsError:
+        slope_a, level_a = _line(times[left], values[left], corner)
+        slope_b, level_b = _line(times[right], values[right], corner)
+        if slope_a * slope_b >= 0:
             break
-        if a.slope * b.slope >= 0:
-            break
-        met = corner + (b.intercept - a.intercept) / (a.slope - b.slope)
+        met = corner + (level_b - level_a) / (slope_a - slope_b)
         if not start < met < end:
             break
         corner = met
     return corner
+
+
+def _line(times: list[float], values: list[float], at: float) -> tuple[float, float]:
+    """Return the least-squares line's slope and its value `at` a time; no slope without a line."""
+    if len(times) < 2 or times[0] == times[-1] or min(values) == max(values):
+        return 0.0, 0.0
+    middle = sum(times) / len(times)
+    offsets = [time - middle for time in times]
+    mean = sum(values) / len(values)
+    slope = (sum(map(mul, offsets, values)) - mean * sum(offsets)) / sum(map(mul, offsets, offsets))
+    return slope, mean + slope * (at - middle)

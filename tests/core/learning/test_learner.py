@@ -145,6 +145,14 @@ def test_learning_carries_on_from_a_snapshot(samples):
         assert resumed[key] == (pytest.approx(value, 0.01) if isinstance(value, float) else value)
 
 
+def test_a_snapshot_without_the_latest_reports_is_read():
+    samples, end = square(20)
+    stored = feed(samples).snapshot()
+    for name in ("power_reports", "power_trend", "running_reports"):
+        del stored[name]
+    assert Learner.restore(Hints(), stored).verdict(end).model == feed(samples).verdict(end).model
+
+
 @pytest.mark.parametrize(
     "damage",
     [{"version": 2}, {"power": "1,x"}, {"power": "1,nan"}, {"held": None}, {"running": "5,1 -3,0"}],

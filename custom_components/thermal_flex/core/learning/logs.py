@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from math import inf
 from typing import NamedTuple
 
+from .reporting import Reports, Trend
+
 # A fridge leaves about 150 steps a day, so this is weeks.
 MAX_STEPS = 4000
 # A sample this much older than the last one is a replay or a corrected clock, not jitter.
@@ -53,12 +55,14 @@ class StepLog:
         self.last_time = self._steps[-1].time if self._steps else -inf
         self.value = self._steps[-1].value if self._steps else None
         self.changes = 0
+        self.reports = Reports()
 
     def add(self, time: float, value: float | None) -> None:
         """Record a report."""
         if time < self.last_time:
             time = self._go_back(time)
         self.last_time = time
+        self.reports.add(time, value)
         if value != self.value:
             self.value = value
             self._steps.append(LogStep(time, value))
@@ -91,16 +95,20 @@ class PowerLog(StepLog):
 
     def __init__(self, steps: Iterable[LogStep] = ()) -> None:
         super().__init__(steps)
+        self.trend = Trend()
         self._reopen()
 
     def add(self, time: float, value: float | None) -> None:
         """Record a report in watts. A clamp fitted backwards gives the right size, negated."""
-        if value is not None:
-            value = abs(value)
-            if not value <= _MAX_PLAUSIBLE_W:
-                value = None
         if time < self.last_time:
             time = self._go_back(time)
+        if value is not None:
+            value = abs(value)
+            if value < inf:
+                self.trend.add(time, value)
+            if not value <= _MAX_PLAUSIBLE_W:
+                value = None
+        self.reports.add(time, value)
         level = self.value
         if level is None:
             moved = value is not None

@@ -9,6 +9,7 @@ from typing import Any
 from .logs import LogStep, PowerLog, StepLog
 from .outdoor import Outdoor
 from .phases import Span
+from .reporting import Reports
 from .thermometer import Thermometer
 
 VERSION = 1
@@ -43,6 +44,14 @@ class Records:
         return {name: getattr(self, name) for name in names}
 
     @property
+    def _report_logs(self) -> dict[str, Reports]:
+        return {
+            "power_reports": self.power.reports,
+            "power_trend": self.power.trend,
+            "running_reports": self.running.reports,
+        }
+
+    @property
     def last_time(self) -> float:
         """The time of the newest sample; minus infinity before the first."""
         return max(self.thermometer.last_time, *(log.last_time for log in self._step_logs.values()))
@@ -73,6 +82,10 @@ class Records:
             "version": VERSION,
             "last_time": self.last_time if self.last_time > -inf else None,
             **{name: _pack(log.steps()) for name, log in self._step_logs.items()},
+            **{
+                name: _pack([LogStep(*report) for report in log.kept])
+                for name, log in self._report_logs.items()
+            },
             "temperature": _pack(self.thermometer.points()),
             "temperature_resolution": self.thermometer.resolution_c,
             "temperature_silences": _pack(list(self.thermometer.silences)),
@@ -102,6 +115,9 @@ class Records:
             if stored["last_time"] is not None:
                 last_time = max(_number(stored["last_time"]), records.last_time)
                 records.power.add(last_time, records.power.value)
+            for name, log in records._report_logs.items():
+                log.kept.clear()
+                log.kept.extend((step.time, step.value) for step in _unpack(stored.get(name, "")))
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as err:
             raise ValueError(f"The stored learning cannot be read: {err!r}") from err
         return records

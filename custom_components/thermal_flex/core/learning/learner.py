@@ -119,7 +119,7 @@ class Learner:
         """Note whether it says that it is defrosting, as some heat pumps do."""
         log = self._records.defrosting
         if log.value and not defrosting:
-            self._watch.tracker.forget_start()
+            self._watch.tracker.end_defrost(time)
         log.add(time, 1.0 if defrosting else None)
 
     @property

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
+from .defrost import is_recovery
 from .levels import SUSTAINED_S
 from .phases import BLIP_S, BRIDGED_GAP_S
 
@@ -38,7 +39,11 @@ class Position(NamedTuple):
 class Tracker:
     """Follows each change at once, and takes it back if it proves to be a blip."""
 
-    def __init__(self) -> None:
+    def __init__(self, usual_run_s: float = 0.0) -> None:
+        self.usual_run_s = usual_run_s
+        self.defrost_end = -inf
+        self._recovered = -inf
+        """When the run after the last defrost ended; infinity until it has."""
         self._position = Position()
         self._before_change: Position | None = None
         self._gap_start: float | None = None
@@ -50,8 +55,15 @@ class Tracker:
 
     @property
     def position(self) -> Position:
-        """Where it is now."""
-        return self._position if self._gap_start is None else Position()
+        """Where it is now. A start before the end of a defrost's recovery tells nothing."""
+        if self._gap_start is not None:
+            return Position()
+        running, since, previous_since = self._position
+        if since is None or since < self._recovered:
+            return Position(running)
+        if previous_since is None or previous_since < self._recovered:
+            return Position(running, since)
+        return Position(running, since, previous_since)
 
     def observe(self, time: float, running: bool | None) -> None:
         """Take a report of the source that tells runs from rests."""
@@ -75,7 +87,13 @@ class Tracker:
             self._position = Position(running)
         elif self._before_change and now.since is not None and time - now.since < BLIP_S:
             self._position, self._before_change = self._before_change, None
+            if now.since == self._recovered:
+                self._recovered = inf
         else:
+            if now.running and self._recovered == inf:
+                run = (now.since or self.defrost_end, time)
+                if is_recovery(run, self.defrost_end, self.usual_run_s):
+                    self._recovered = time
             self._position = Position(running, time, now.since)
             self._before_change = None if ours and running is self._held else now
 
@@ -86,8 +104,12 @@ class Tracker:
                 self.high_since = time
         elif self.high_since is not None:
             if time - self.high_since >= SUSTAINED_S:
-                self.forget_start()
+                self.end_defrost(time)
             self.high_since = None
+
+    def end_defrost(self, time: float) -> None:
+        """Trust no phase until the run that makes up for a defrost is over."""
+        self.defrost_end, self._recovered = time, inf
 
     def hold(self, running: bool) -> None:
         """Expect a change of our own making, which is a real phase however short."""

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from ..model import Kind
+from .defrost import without_defrosts
 from .levels import Ceiling, PowerCurve, find_threshold
 from .logs import pieces
-from .phases import Phase, cut, disturb, lengths
+from .phases import Phase, Span, cut, disturb, lengths
 from .records import Records
+from .reporting import period_of_phases, period_of_reports
 from .robust import quantile
 from .tank import HOT_C
 from .thermometer import Curve
@@ -15,6 +17,10 @@ from .turning import find_turn_size, phases_from_temperature
 from .verdict import Category, Hints
 
 _COLDER_THAN_ROOMS_C = 10.0
+# Enough to show a period, and few enough that a meter set to report faster is soon believed.
+_PHASES_FOR_POLLING = 60
+# A running state is logged as 0 or 1.
+_STATE_THRESHOLD = 0.5
 _KINDS = {
     Category.FRIDGE: Kind.COOLING,
     Category.FREEZER: Kind.COOLING,
@@ -41,15 +47,21 @@ class Timeline:
     threshold_w: float | None = None
     ceiling: Ceiling | None = None
     turn_c: float | None = None
+    defrosts: list[Span] = field(default_factory=list)
+    poll_s: float | None = None
+    """The period of the source's reports, if a start or a stop shows only at the next of them."""
+    energy_total: bool = False
+    """What was given as power counts up, and is left out of `power`."""
 
 
 def build_timeline(records: Records, hints: Hints, now: float) -> Timeline:
     """Cut the logs into phases, and mark those that something other than the thermostat shaped."""
-    power = PowerCurve(pieces(records.power.steps(), now))
+    energy_total = records.power.trend.is_total
+    power = PowerCurve([] if energy_total else pieces(records.power.steps(), now))
     curve = Curve(records.thermometer.points(), records.thermometer.resolution_c)
     threshold_w = find_threshold(power.pieces)
     by_power = cut(power.pieces, threshold_w or float("inf"))
-    by_state = cut(pieces(records.running.steps(), now), 0.5)
+    by_state = cut(pieces(records.running.steps(), now), _STATE_THRESHOLD)
 
     # A meter knows best, unless it has missed most of the runs that the state reports.
     power_runs, state_runs = (len(lengths(found, running=True)) for found in (by_power, by_state))
@@ -70,12 +82,25 @@ def build_timeline(records: Records, hints: Hints, now: float) -> Timeline:
 
     overruled = records.interventions(now) + records.setpoint_changes()
     line.phases = disturb(line.phases, overruled, rest_too=True)
-    line.phases = disturb(line.phases, records.defrosting.spans(now), rest_too=False)
+    line.defrosts = records.defrosting.spans(now)
+    line.phases = without_defrosts(line.phases, line.defrosts)
     runs = [phase for phase in line.phases if phase.running and phase.usable]
     line.ceiling = power.ceiling(runs[-200:])
     if line.ceiling:
-        line.phases = disturb(line.phases, line.ceiling.spans, rest_too=False)
+        line.defrosts += line.ceiling.spans
+        line.phases = without_defrosts(line.phases, line.ceiling.spans)
+    line.energy_total, line.poll_s = energy_total, _poll_period(line, records)
     return line
+
+
+def _poll_period(line: Timeline, records: Records) -> float | None:
+    if line.source is Source.TEMPERATURE:
+        return None
+    log = records.power if line.source is Source.POWER else records.running
+    latest = [phase for phase in line.phases if phase.usable][-_PHASES_FOR_POLLING:]
+    return period_of_reports(
+        log.reports.kept, line.threshold_w or _STATE_THRESHOLD
+    ) or period_of_phases(lengths(latest, running=True), lengths(latest, running=False))
 
 
 def certain_kind(hints: Hints, curve: Curve) -> Kind | None:

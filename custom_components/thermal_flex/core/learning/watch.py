@@ -1,18 +1,22 @@
 """The live view: the newest samples, read in the light of the last analysis."""
 
+from bisect import bisect_left
 from dataclasses import replace
 from math import inf
 
-from ..model import Kind
+from ..model import DAY_S, Kind
 from .analysis import Analysis
 from .levels import SUSTAINED_S
 from .live import Live, Position, Tracker
+from .logs import LogStep
 from .records import Records
 from .timeline import Source
 from .turning import turning_points
 
 _REPLAYED_STEPS = 100
 _REPLAYED_POINTS = 600
+# No recovery from a defrost takes this long.
+_LONGEST_RECOVERY_S = DAY_S
 _START_SURGE_S = 30.0
 # Switched off for longer than this, an appliance may have drifted out of its band.
 _LONG_OFF_S = 600.0
@@ -39,8 +43,13 @@ class Watch:
         self._analysis, self._source, self._threshold_w = analysis, line.source, line.threshold_w
         self._ceiling_w = line.ceiling.watts if line.ceiling else inf
         self._hygiene_c = t_max + tank.hygiene_margin_c if tank and t_max is not None else inf
-        if not same:
-            self._replay()
+        self.tracker.usual_run_s = analysis.known.on_s or 0.0
+        recent = (end for _, end in line.defrosts if end > analysis.now - _LONGEST_RECOVERY_S)
+        defrost_end = max((end for end in recent if end < analysis.now), default=None)
+        # The logs may show a defrost that noise, or the ceiling of the time, hid as it happened.
+        missed = defrost_end is not None and defrost_end > self.tracker.defrost_end + SUSTAINED_S
+        if missed or not same:
+            self._replay(defrost_end)
         self.on_power(self._records.power.last_time)
         self.on_temperature()
 
@@ -110,9 +119,9 @@ class Watch:
         else:
             self.tracker.hold(bool(held))
 
-    def _replay(self) -> None:
+    def _replay(self, defrost_end: float | None) -> None:
         records = self._records
-        self.tracker, self._hygiene_seen = Tracker(), False
+        self.tracker, self._hygiene_seen = Tracker(self.tracker.usual_run_s), False
         if self._source is Source.TEMPERATURE:
             return
         # At one instant, what was done to the appliance comes before what it did.
@@ -120,11 +129,14 @@ class Watch:
         events = sorted(
             (step.time, rank, index, step.value)
             for rank, log in enumerate(logs)
-            for index, step in enumerate(log.steps()[-_REPLAYED_STEPS:])
+            for index, step in enumerate(_latest(log.steps(), defrost_end or inf))
         )
         followed = records.power if self._source is Source.POWER else records.running
         off_since = inf
         for time, rank, _, value in events:
+            if defrost_end is not None and time >= defrost_end:
+                self.tracker.end_defrost(defrost_end)
+                defrost_end = None
             log = logs[rank]
             if log is records.held:
                 self._hold(time, value)
@@ -136,6 +148,8 @@ class Watch:
                 self.tracker.observe(time, self._is_running(value))
             if log is records.power and value is not None:
                 self.tracker.observe_high(time, value > self._ceiling_w)
+        if defrost_end is not None:
+            self.tracker.end_defrost(defrost_end)
 
     def _may_be_defrost(self, now: float, since: float | None) -> bool:
         """Tell whether a high draw is anything but the surge of a start."""
@@ -196,6 +210,12 @@ class Watch:
             if running is not position.running:
                 position = Position(running, time, position.since)
         return position
+
+
+def _latest(steps: list[LogStep], since: float) -> list[LogStep]:
+    """Return the newest steps, reaching back at least to the one in force before `since`."""
+    first = bisect_left(steps, since, key=lambda step: step.time) - 1
+    return steps[max(0, min(first, len(steps) - _REPLAYED_STEPS)) :]
 
 
 def _close(a: float | None, b: float | None) -> bool:

@@ -106,7 +106,7 @@ def test_verdicts_on_the_public_traces(trace, expected):
     [
         ("freezer-temperature-only", "ready"),
         ("water-heater-home", "ready"),
-        ("air-conditioner-fahrenheit", "irregular"),
+        ("air-conditioner-fahrenheit", "ready"),
     ],
 )
 def test_stated_watts_complete_the_verdicts_on_the_public_traces(trace, reason):

@@ -13,6 +13,7 @@ from .robust import median, spread, weighted_quantile
 # A start surge is over by then; a defrost has hardly begun.
 SUSTAINED_S = 150.0
 LARGEST_FRIDGE_W = 600.0
+LARGEST_STANDBY_W = 25.0
 
 _SMALLEST_RUN_W = 8.0
 _LAMP_W = 30.0

@@ -51,6 +51,9 @@ class VerdictReason(StrEnum):
     NO_POWER = "no_power"
     NEEDS_THERMOMETER = "needs_thermometer"
     UNKNOWN_KIND = "unknown_kind"
+    SLOW_METER = "slow_meter"
+    ENERGY_COUNTER = "energy_counter"
+    MODULATES = "modulates"
 
     @property
     def status(self) -> LearningStatus:
@@ -98,6 +101,18 @@ _MESSAGES = {
     VerdictReason.UNKNOWN_KIND: (
         "Its temperature alone does not show whether it heats or cools. Say which, or add a power"
         " sensor."
+    ),
+    VerdictReason.SLOW_METER: (
+        "Its meter or running state reports too seldom to time its runs and rests. Have it report"
+        " on every change, or at least once a minute."
+    ),
+    VerdictReason.ENERGY_COUNTER: (
+        "Its power sensor is an energy counter: it shows a total, as in kWh. Choose a sensor that"
+        " shows watts."
+    ),
+    VerdictReason.MODULATES: (
+        "It changes speed instead of stopping and holds the temperature at its setpoint, so it has"
+        " no usual band to pause within."
     ),
 }
 

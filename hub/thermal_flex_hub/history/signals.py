@@ -15,6 +15,7 @@ from thermal_flex_hub.core.learning.units import (
 from thermal_flex_hub.core.model import Kind
 from thermal_flex_hub.errors import InputFileError
 
+from .energy import is_energy_total, power_from_total
 from .export import NO_STATE, Entity
 from .roles import RESTING_STATES, RUNNING_STATES, EntityRole, StudyOptions, guess_category
 
@@ -152,6 +153,16 @@ def _known(series: Series[float]) -> tuple[list[float], list[float]]:
 
 
 def _add_power(signals: Signals, series: Series[float], unit: str | None) -> None:
+    if is_energy_total(series):
+        if (power := power_from_total(series)) is None:
+            signals.notes.append("The energy counter does not show runs and rests finely enough.")
+            signals.power = series
+            return
+        signals.notes.append(
+            "The power was worked out from an energy counter. In Home Assistant, choose a sensor "
+            "that shows watts."
+        )
+        series = power
     times, values = _known(series)
     stretches = [(0, unit)] if unit else power_units(values)
     first, signals.power_unit = stretches[0][1], stretches[-1][1]

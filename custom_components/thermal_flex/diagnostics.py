@@ -41,6 +41,8 @@ def _describe(appliance: Appliance) -> dict[str, Any]:
         "status": appliance.status,
         "obstacle": appliance.obstacle,
         "verdict": asdict(appliance.monitor.verdict),
+        "learning_failure": appliance.monitor.supervisor.failure,
+        "learning_backlog": appliance.monitor.supervisor.backlog_size,
         "observation": asdict(appliance.driver.seen),
         "offer": offer and offer.to_wire(),
         "problems": sorted(appliance.driver.alerts.open),

@@ -177,7 +177,7 @@ async def test_a_pause_that_waits_for_the_disk_never_follows_its_release(world):
 
 
 async def test_a_learner_that_breaks_in_mid_pause_ends_it(world, expected_log):
-    expected_log.append("Cannot read the sensors")
+    expected_log.append("Learning failed")
     rig = await world.paused("plug", choices={"min_rest_s": 0.0})
     with patch.object(Learner, "live", side_effect=RuntimeError):
         await world.run(30)

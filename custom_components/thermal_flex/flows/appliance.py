@@ -10,7 +10,7 @@ from homeassistant.const import CONF_ENTITY_ID, CONF_NAME
 from homeassistant.core import State, callback
 
 from ..clock import get_clock
-from ..const import DOMAIN
+from ..const import DOMAIN, LOGGER
 from ..control import DRIVERS
 from ..core.learning import Verdict
 from ..core.messages import MAX_APPLIANCES
@@ -30,9 +30,9 @@ class ApplianceFlow(ConfigSubentryFlow):
     _control: State
     _name: str
     _config: ApplianceConfig
-    _learned: dict[str, Any]
+    _learned: dict[str, Any] | None = None
     _before: ApplianceConfig | None = None
-    _learning: asyncio.Task[Verdict] | None = None
+    _learning: asyncio.Task[Verdict | None] | None = None
 
     async def async_step_user(self, user_input: dict[str, Any] | None = None) -> SubentryFlowResult:
         """Pick the plug or thermostat."""
@@ -135,8 +135,9 @@ class ApplianceFlow(ConfigSubentryFlow):
     async def _async_finish(self) -> SubentryFlowResult:
         data, control = self._config.to_data(), self._config.entities.control
         if self.source != SOURCE_RECONFIGURE:
-            # The appliance carries on from here, and need not read the history again.
-            await learner_store(self.hass, self._config.id).async_save(self._learned)
+            if self._learned is not None:
+                # The appliance carries on from here, and need not read the history again.
+                await learner_store(self.hass, self._config.id).async_save(self._learned)
             return self.async_create_entry(
                 title=self._name,
                 data=data,
@@ -177,9 +178,18 @@ class ApplianceFlow(ConfigSubentryFlow):
         entities = replace(entities, protected_entity=before.entities.protected_entity)
         return ApplianceConfig(before.id, entities, options)
 
-    async def _async_learn(self) -> Verdict:
+    async def _async_learn(self) -> Verdict | None:
+        """Return the verdict on the history, or None if the learner fails on it."""
+        await async_load_texts(self.hass)
+        try:
+            return await self._async_preview()
+        except Exception:
+            LOGGER.exception("Learning failed for %s, so set-up shows no findings", self._name)
+            self._learned = None
+            return None
+
+    async def _async_preview(self) -> Verdict:
         hass, entities = self.hass, self._config.entities
-        await async_load_texts(hass)
         driver = hass.data[DRIVERS].drivers.get(entities.control) if DRIVERS in hass.data else None
         holds = driver.log.records if driver else ()
         now = get_clock(hass).now()

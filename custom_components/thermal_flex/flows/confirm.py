@@ -17,7 +17,15 @@ from homeassistant.helpers.selector import (
     NumberSelectorMode,
 )
 
-from ..core.learning import Category, Verdict, from_celsius, rate_from_celsius, to_celsius
+from ..core.learning import (
+    Category,
+    LearningStatus,
+    Verdict,
+    from_celsius,
+    rate_from_celsius,
+    to_celsius,
+)
+from ..sensing import NO_VERDICT
 from ..settings import HIGHEST_C, LOWEST_C, MAX_EVENTS_PER_DAY, MAX_PAUSE_MINUTES, ApplianceConfig
 from ..temperature_limits import lowest_setpoint_c
 from ..texts import text
@@ -102,9 +110,16 @@ def apply(hass: HomeAssistant, config: ApplianceConfig, form: Mapping[str, Any])
     return ApplianceConfig(config.id, replace(config.entities, protected_entity=protector), options)
 
 
-def describe(hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict) -> dict[str, str]:
-    """Return the step's text, in the owner's units."""
-    entities, known, unit = config.entities, verdict.known, hass.config.units.temperature_unit
+def describe(
+    hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict | None
+) -> dict[str, str]:
+    """Return the step's text, in the owner's units. There is no verdict if learning failed."""
+    entities, unit = config.entities, hass.config.units.temperature_unit
+    if verdict is None:
+        verdict, status, why = NO_VERDICT, LearningStatus.UNSUITABLE, "withdrawn_learning_failed"
+    else:
+        status, why = verdict.status, f"verdict_{verdict.reason}"
+    known = verdict.known
 
     def degrees(celsius: float) -> str:
         return f"{round(from_celsius(celsius, unit), 1):g} {unit}"
@@ -136,8 +151,8 @@ def describe(hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict) -> 
     ):
         risks.append(text(hass, "common.risk_own_band", lowest=degrees(lowest_c)))
     return {
-        "status": text(hass, f"entity.sensor.status.state.{verdict.status}"),
-        "verdict": text(hass, f"common.verdict_{verdict.reason}"),
+        "status": text(hass, f"entity.sensor.status.state.{status}"),
+        "verdict": text(hass, f"common.{why}"),
         "facts": "\n".join(f"- {fact}" for fact in facts),
         "risks": "\n\n".join(risks),
     }

@@ -266,10 +266,10 @@ class Appliance:
         actuator.kind = self.monitor.kind if in_force is None else in_force.kind
 
     def _configure(self, model: ApplianceModel | None) -> None:
-        learner, options = self.monitor.learner, effective_options(self.config, model)
+        options = effective_options(self.config, model)
         if self.withdrawal.forbids_holds:
             options = replace(options, enabled=False)
-        measured = learner is not None and learner.measures_running
+        measured = self.monitor.measures_running
         margin = None if model is None else narrowed_margin(model, options, self._directions)
         if (key := (options, measured, margin)) != self._configured_for:
             self._configured_for = key

@@ -30,6 +30,7 @@ class Withdrawal(StrEnum):
 
     ENTITY_DISABLED = "entity_disabled"
     DEVICE_DISABLED = "device_disabled"
+    LEARNING_FAILED = "learning_failed"
     OWN_SCHEDULE = "own_schedule"
     STALLED = "stalled"
 
@@ -89,7 +90,8 @@ class WithdrawalMonitor:
         stalls_at = inf if model is None else self._resting_since + _longest_rest_s(model)
         self._alarm.set(stalls_at + 1 if now < stalls_at < inf else None)
         stalled = Withdrawal.STALLED if now >= stalls_at else None
-        self.reason = self._unusable() or self._driver.controller.withdrawn_for or stalled
+        failed = Withdrawal.LEARNING_FAILED if self._monitor.supervisor.failure else None
+        self.reason = self._unusable() or self._driver.controller.withdrawn_for or failed or stalled
         # A schedule is the owner's choice, and a room rests for as long as the weather is mild.
         is_room = config.entities.traits.category is Category.ROOM
         usual = self.reason is Withdrawal.OWN_SCHEDULE or (is_room and self.reason is stalled)

@@ -35,6 +35,10 @@ COMMIT_TIMEOUT_S = 10.0
 _ROUNDING_S = 0.01
 
 
+class _HistoryError(Exception):
+    """The recorder failed, as opposed to the learner."""
+
+
 def current_kind(
     hass: HomeAssistant, wiring: ApplianceEntities, fallback: Kind | None = None
 ) -> Kind:
@@ -58,7 +62,7 @@ async def async_learn(
     """Return a learner that is up to date with the moment of the call.
 
     `saved` has an earlier learner's `snapshot` and the time `saved_at`. Without a recorder the
-    learner starts from there, or from nothing.
+    learner starts from there, or from nothing. What the learner raises is passed on.
     """
     now = get_clock(hass).now()
     entity_ids = {
@@ -73,7 +77,7 @@ async def async_learn(
     if use_history and "recorder" in hass.config.components:
         try:
             await replay.async_read()
-        except Exception:  # Each database driver has errors of its own.
+        except _HistoryError:
             LOGGER.exception("Cannot read the history, so learning goes on from here")
     await hass.async_add_executor_job(replay.finish, states)
     return replay.feeder
@@ -142,15 +146,18 @@ class _Replay:
 
     def _read_chunk(self, start: float, end: float) -> int:
         ahead_s, first = self._wall_ahead_s, start == self._start
-        found = history.get_significant_states(
-            self._hass,
-            # Both ends are exclusive, so the chunks overlap a little.
-            dt_util.utc_from_timestamp(start + ahead_s - 0.001),
-            dt_util.utc_from_timestamp(end + ahead_s),
-            list(set(self._entity_ids.values())),
-            include_start_time_state=first,
-            significant_changes_only=False,
-        )
+        try:
+            found = history.get_significant_states(
+                self._hass,
+                # Both ends are exclusive, so the chunks overlap a little.
+                dt_util.utc_from_timestamp(start + ahead_s - 0.001),
+                dt_util.utc_from_timestamp(end + ahead_s),
+                list(set(self._entity_ids.values())),
+                include_start_time_state=first,
+                significant_changes_only=False,
+            )
+        except Exception as err:  # Each database driver has errors of its own.
+            raise _HistoryError from err
         rows = [
             (max(start, state.last_updated_timestamp - ahead_s), role, state)
             for role, entity_id in self._entity_ids.items()

@@ -11,8 +11,16 @@ from .const import CONF_HOME_ID
 from .runtime.appliance import Appliance
 from .runtime.home import ThermalFlexConfigEntry
 
-# The hub's reason for refusing a webhook may quote its address.
-TO_REDACT = {CONF_HOME_ID, CONF_TOKEN, CONF_URL, CONF_WEBHOOK_ID, "webhook_failure"}
+# The hub's reason for refusing a webhook may quote its address, and a weather entity is often
+# named after its town.
+TO_REDACT = {
+    CONF_HOME_ID,
+    CONF_TOKEN,
+    CONF_URL,
+    CONF_WEBHOOK_ID,
+    "webhook_failure",
+    "outdoor_source",
+}
 
 
 async def async_get_config_entry_diagnostics(
@@ -38,6 +46,7 @@ def _describe(appliance: Appliance) -> dict[str, Any]:
     return {
         "config": appliance.config.to_data(),
         "entities": {role: each.entity_id for role, each in appliance.monitor.by_role.items()},
+        "outdoor": appliance.monitor.outdoor.describe(),
         "status": appliance.status,
         "obstacle": appliance.obstacle,
         "verdict": asdict(appliance.monitor.verdict),

@@ -3,7 +3,9 @@ rules:
   action-setup: done
   appropriate-polling:
     status: done
-    comment: No entity polls. The hub sets the interval of the heartbeat.
+    comment: >-
+      No entity polls. The hub sets the interval of the heartbeat, and a room asks its weather
+      entity for the forecast once an hour.
   brands:
     status: done
     comment: The icon ships in brand/, as it does for custom integrations.

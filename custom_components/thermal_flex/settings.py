@@ -93,6 +93,11 @@ class ApplianceEntities:
         return self.control_domain == Platform.SWITCH
 
     @property
+    def is_room(self) -> bool:
+        """Whether it heats or cools a room, so that its load follows the weather."""
+        return self.traits.category is Category.ROOM
+
+    @property
     def has_thermometer(self) -> bool:
         """Whether anything measures its temperature."""
         return self.own_temperature or self.temperature_sensor is not None
@@ -144,6 +149,11 @@ class ApplianceOptions:
     """A tank may pause within the band that it keeps anyway, even below the usual floor.
 
     Settings that were stored without this key never allowed that.
+    """
+    outdoor_source: str | None = None
+    """A room's weather entity or outdoor sensor, as a `tracked.reference`.
+
+    It is not one of the `ApplianceEntities`, because a change to those ends every pause.
     """
 
     @classmethod

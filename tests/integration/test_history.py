@@ -5,14 +5,17 @@ from unittest.mock import patch
 
 import pytest
 from homeassistant.components.recorder import get_instance
+from homeassistant.helpers import entity_registry as er
 from homeassistant.util.unit_system import US_CUSTOMARY_SYSTEM
 from pytest_homeassistant_custom_component.components.recorder.common import (
     async_wait_recording_done,
 )
 
-from custom_components.thermal_flex.sensing import history
+from custom_components.thermal_flex.core.learning import Learner
+from custom_components.thermal_flex.sensing import history, supervisor, weather
 from tests.integration.devices import OFF_S, ON_S
 from tests.integration.flows import answer, up_to_confirm
+from tests.integration.weather import add_weather, outdoor_points
 from tests.integration.world import past
 
 
@@ -161,3 +164,83 @@ async def test_the_model_outlives_a_purge_and_a_broken_database(world, expected_
     with patch.object(history.history, "get_significant_states", side_effect=OSError("gone")):
         await world.finish(world.hass.config_entries.async_reload(world.entry.entry_id))
     assert rig.status == "ready"
+
+
+async def test_a_history_that_the_learner_fails_on_is_done_without_in_the_end(
+    world, expected_log, monkeypatch
+):
+    expected_log.append("Learning failed")
+    monkeypatch.setattr(supervisor, "FAILURES_BEFORE_DISCARDING", 1)
+    rig, _ = await add_fridge(world)
+    await world.finish(world.hass.config_entries.async_unload(world.entry.entry_id))
+    for rig.power_override in ("666", None):
+        await world.run(30)
+    await async_wait_recording_done(world.hass)
+
+    def add_power(learner, at, watts, real=Learner.add_power):
+        if watts == 666:
+            raise ZeroDivisionError
+        real(learner, at, watts)
+
+    with patch.object(Learner, "add_power", add_power):
+        await world.hass.config_entries.async_setup(world.entry.entry_id)
+        await world.settle()
+        assert rig.state("sensor", "assessment") == "learning_failed"
+        await world.run(61)
+    assert rig.status == "ready"
+
+
+async def record_weather(world, entity, temperatures):
+    """Show a temperature an hour, and return the (time, °C)."""
+    shown = []
+    for celsius in temperatures:
+        entity.show(native_temperature=celsius)
+        shown.append(pytest.approx((world.now, celsius), abs=0.01))
+        world.time.elapsed_s += 3600
+    await async_wait_recording_done(world.hass)
+    return shown
+
+
+async def test_a_new_outdoor_source_is_read_whole_and_later_only_from_where_it_ended(world):
+    hass, entity = world.hass, await add_weather(world.hass)
+    shown = await record_weather(world, entity, [0, 5])
+    options = {"temperature_unit": "°F"}
+    entity._attr_native_temperature = 15
+    er.async_get(hass).async_update_entity_options(entity.entity_id, "weather", options)
+    await world.settle()
+    shown += await record_weather(world, entity, [15, 20])
+    assert hass.states.get(entity.entity_id).attributes["temperature"] == 68
+    rig = await world.add("climate")
+
+    rig.appliance.choose(outdoor_source=entity.entity_id)
+    await world.settle()
+    assert outdoor_points(rig) == [*shown, pytest.approx((world.now, 20), abs=0.01)]
+    assert rig.status == "ready"
+
+    await world.finish(hass.config_entries.async_unload(world.entry.entry_id))
+    world.time.elapsed_s += 3600
+    missed = await record_weather(world, entity, [25])
+    with patch.object(
+        Learner, "add_outdoor", autospec=True, side_effect=Learner.add_outdoor
+    ) as add:
+        await hass.config_entries.async_setup(world.entry.entry_id)
+        await world.settle()
+    points = outdoor_points(rig)
+    assert (points[:4], points[5:6], len(points)) == (shown, missed, 7)
+    assert {round(call.args[2]) for call in add.call_args_list} == {25}
+
+
+async def test_an_outdoor_history_that_fails_is_done_without_and_read_at_the_next_start(
+    world, expected_log
+):
+    expected_log.append("Cannot use the outdoor history")
+    attributes = {"unit_of_measurement": "°F"}
+    for hours_ago, value in ((3, "32"), (2, "unavailable"), (1, "41")):
+        at = time.time() - 3600 * hours_ago
+        world.hass.states.async_set("sensor.garden", value, attributes, timestamp=at)
+    with patch.object(weather, "async_recorded", side_effect=OSError):
+        rig = await world.add("climate", choices={"outdoor_source": "sensor.garden"})
+    assert (rig.status, [celsius for _, celsius in outdoor_points(rig)]) == ("ready", [5])
+
+    await world.finish(world.hass.config_entries.async_reload(world.entry.entry_id))
+    assert [celsius for _, celsius in outdoor_points(rig)] == [0, 5, 5]

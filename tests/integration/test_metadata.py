@@ -136,13 +136,15 @@ async def test_every_entity_state_and_field_has_a_text_and_the_dashboard_names_r
             assert set(options) == set(TEXTS["entity"]["sensor"][entry.translation_key]["state"])
 
     steps = TEXTS["config_subentries"]["appliance"]["step"]
-    advanced = set()
+    advanced, general = set(), set()
     for rig in rigs:
         form = confirm.confirm_schema(hass, rig.appliance.config).schema
+        general |= set(map(str, form)) - {"advanced"}
         advanced |= set(map(str, form["advanced"].schema.schema))
     sensors = set(map(str, selection.SENSORS_SCHEMA.schema))
     for fields, texts in (
         (advanced, steps["confirm"]["sections"]["advanced"]),
+        (general, steps["confirm"]),
         (sensors, steps["sensors"]),
     ):
         assert fields == set(texts["data"]) == set(texts["data_description"])

@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, override
 
@@ -12,13 +13,15 @@ from homeassistant.core import State, callback
 from ..clock import get_clock
 from ..const import DOMAIN, LOGGER
 from ..control import DRIVERS
-from ..core.learning import Verdict
+from ..core.learning import Learner, Verdict
 from ..core.messages import MAX_APPLIANCES
 from ..sensing import async_learn, current_kind, learner_store
+from ..sensing.weather import async_recorded
 from ..settings import ApplianceConfig, ApplianceEntities, ApplianceOptions
 from ..texts import async_load_texts
 from ..tracked import reference, resolve
 from . import confirm, selection
+from .outdoor import CONF_OUTDOOR, refuse_outdoor, suggest_outdoor
 
 # Most histories are read sooner than a progress screen could be.
 QUICK_S = 5.0
@@ -113,9 +116,12 @@ class ApplianceFlow(ConfigSubentryFlow):
         hass, errors = self.hass, {}
         if user_input is not None:
             self._config = confirm.apply(hass, self._config, user_input)
-            if (refusal := self._config.options.contradiction) is None:
+            if (refusal := self._config.options.contradiction) is not None:
+                errors["base"] = refusal
+            if (refusal := refuse_outdoor(hass, self._config)) is not None:
+                errors[CONF_OUTDOOR] = refusal
+            if not errors:
                 return await self._async_finish()
-            errors["base"] = refusal
         return self.async_show_form(
             step_id="confirm",
             data_schema=confirm.confirm_schema(hass, self._config),
@@ -167,9 +173,11 @@ class ApplianceFlow(ConfigSubentryFlow):
 
     def _draft(self, entities: ApplianceEntities) -> ApplianceConfig:
         defaults = ApplianceOptions.defaults(entities.traits)
+        outdoor_source = self._outdoor_source(entities)
         if (before := self._before) is None:
-            return ApplianceConfig(secrets.token_hex(8), entities, defaults)
-        options = before.options
+            options = replace(defaults, outdoor_source=outdoor_source)
+            return ApplianceConfig(secrets.token_hex(8), entities, options)
+        options = replace(before.options, outdoor_source=outdoor_source)
         if entities.appliance_type is not before.entities.appliance_type:
             # A fridge's limits and protections are not a water heater's.
             names = ["min_run_s", "min_rest_s", "max_pause_s", "low_c", "high_c"]
@@ -177,6 +185,15 @@ class ApplianceFlow(ConfigSubentryFlow):
             options = replace(options, **{name: getattr(defaults, name) for name in names})
         entities = replace(entities, protected_entity=before.entities.protected_entity)
         return ApplianceConfig(before.id, entities, options)
+
+    def _outdoor_source(self, entities: ApplianceEntities) -> str | None:
+        """Suggest a source for a new room only, so that one that was cleared stays cleared."""
+        if not entities.is_room:
+            return None
+        if self._before is not None and self._before.entities.is_room:
+            return self._before.options.outdoor_source
+        suggestion = suggest_outdoor(self.hass)
+        return None if suggestion == entities.temperature_sensor else suggestion
 
     async def _async_learn(self) -> Verdict | None:
         """Return the verdict on the history, or None if the learner fails on it."""
@@ -195,4 +212,15 @@ class ApplianceFlow(ConfigSubentryFlow):
         now = get_clock(hass).now()
         feeder = await async_learn(hass, entities, current_kind(hass, entities), holds=holds)
         self._learned = await hass.async_add_executor_job(feeder.to_data, now)
+        # The owner may yet clear the source, so its readings are not among what is kept.
+        await self._async_add_outdoor(feeder.learner)
         return await hass.async_add_executor_job(feeder.learner.verdict, now)
+
+    async def _async_add_outdoor(self, learner: Learner) -> None:
+        ref = self._config.options.outdoor_source
+        if ref is None or (entity_id := resolve(self.hass, ref)) is None:
+            return
+        # The preview does without. The appliance reads the history again, and logs a failure.
+        with suppress(Exception):
+            for time, celsius in await async_recorded(self.hass, entity_id, None):
+                learner.add_outdoor(time, celsius)

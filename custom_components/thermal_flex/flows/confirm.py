@@ -30,6 +30,7 @@ from ..settings import HIGHEST_C, LOWEST_C, MAX_EVENTS_PER_DAY, MAX_PAUSE_MINUTE
 from ..temperature_limits import lowest_setpoint_c
 from ..texts import text
 from ..tracked import reference, resolve
+from .outdoor import CONF_OUTDOOR, OUTDOOR_SELECTOR
 
 ADVANCED = "advanced"
 OBSERVE_ONLY = "observe_only"
@@ -80,12 +81,15 @@ def confirm_schema(hass: HomeAssistant, config: ApplianceConfig) -> probatio.Sch
         add_entity("timer_script", options.timer_script, ["script"])
     flags = [Platform.BINARY_SENSOR, Platform.SWITCH, "input_boolean", "schedule"]
     add_entity("protected_entity", entities.protected_entity, flags)
-    return probatio.Schema(
-        {
-            probatio.Optional(OBSERVE_ONLY, default=options.observe_only): BooleanSelector(),
-            probatio.Required(ADVANCED): section(probatio.Schema(fields), {"collapsed": True}),
-        }
-    )
+    form: dict[Any, Any] = {}
+    if entities.is_room:
+        source = options.outdoor_source and resolve(hass, options.outdoor_source)
+        form[probatio.Optional(CONF_OUTDOOR, description={"suggested_value": source})] = (
+            OUTDOOR_SELECTOR
+        )
+    form[probatio.Optional(OBSERVE_ONLY, default=options.observe_only)] = BooleanSelector()
+    form[probatio.Required(ADVANCED)] = section(probatio.Schema(fields), {"collapsed": True})
+    return probatio.Schema(form)
 
 
 def apply(hass: HomeAssistant, config: ApplianceConfig, form: Mapping[str, Any]) -> ApplianceConfig:
@@ -105,6 +109,7 @@ def apply(hass: HomeAssistant, config: ApplianceConfig, form: Mapping[str, Any])
         observe_only=form[OBSERVE_ONLY],
         events_per_day=int(given["events_per_day"]),
         timer_script=script,
+        outdoor_source=reference(hass, form[CONF_OUTDOOR]) if CONF_OUTDOOR in form else None,
         **changes,
     )
     return ApplianceConfig(config.id, replace(config.entities, protected_entity=protector), options)

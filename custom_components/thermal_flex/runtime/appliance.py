@@ -84,6 +84,7 @@ class Appliance:
         self._describe()
         self._align_kind()
         self.monitor.start()
+        self.monitor.outdoor.follow(self.config.options.outdoor_source)
         self.withdrawal.start()
         self.driver.attach(self)
 
@@ -103,6 +104,7 @@ class Appliance:
             self.controller.reinstate()
         self.config = config
         self._describe()
+        self.monitor.outdoor.follow(config.options.outdoor_source)
         self.driver.step()
 
     @callback

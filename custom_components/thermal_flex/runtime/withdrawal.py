@@ -15,7 +15,6 @@ from ..control import Driver
 from ..control.actuators import readings
 from ..control.actuators.vendors import EntityRefusal
 from ..core.controller import Control, Failure, Observation
-from ..core.learning import Category
 from ..core.model import DAY_S, ApplianceModel, Pattern
 from ..sensing import ApplianceMonitor
 from ..settings import ApplianceConfig
@@ -93,7 +92,7 @@ class WithdrawalMonitor:
         failed = Withdrawal.LEARNING_FAILED if self._monitor.supervisor.failure else None
         self.reason = self._unusable() or self._driver.controller.withdrawn_for or failed or stalled
         # A schedule is the owner's choice, and a room rests for as long as the weather is mild.
-        is_room = config.entities.traits.category is Category.ROOM
+        is_room = config.entities.is_room
         usual = self.reason is Withdrawal.OWN_SCHEDULE or (is_room and self.reason is stalled)
         self._report(None if usual or not config.options.enabled else self.reason)
 

@@ -1,7 +1,7 @@
 """The feeder, which turns recorded and live states into samples in the same way."""
 
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_OFF, STATE_ON, UnitOfTemperature
 from homeassistant.core import State
@@ -32,6 +32,21 @@ def sources(entities: ApplianceEntities) -> dict[SourceRole, str]:
     return {role: ref for role in SourceRole if (ref := getattr(entities, role.value)) is not None}
 
 
+class OutdoorProgress(NamedTuple):
+    """How far a learner has been given the history of an outdoor source."""
+
+    source: str
+    until: float
+
+    @classmethod
+    def from_data(cls, data: object) -> OutdoorProgress | None:
+        """Read the stored form. Without one, the whole history is read."""
+        match data:
+            case {"source": str(source), "until": float(until) | int(until)}:
+                return cls(source, until)
+        return None
+
+
 class Feeder:
     """Feeds one learner. It touches nothing else, so it can run in any one thread."""
 
@@ -42,6 +57,7 @@ class Feeder:
         self.kind = kind
         self.setpoint_c: float | None = None
         self.is_held = False
+        self.outdoor_progress: OutdoorProgress | None = None
         self._entities = entities
         self._vendor = vendor
         self._control: tuple[State, str] | None = None
@@ -78,6 +94,7 @@ class Feeder:
             "sources": {role.value: ref for role, ref in sources(self._entities).items()},
             "kind": self.kind.value,
             "saved_at": now,
+            "outdoor": self.outdoor_progress and self.outdoor_progress._asdict(),
             "snapshot": self.learner.snapshot(),
         }
 

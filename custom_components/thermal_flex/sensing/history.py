@@ -21,7 +21,7 @@ from ..core.learning import Learner
 from ..core.model import DAY_S, HOUR_S, Kind
 from ..settings import ApplianceEntities
 from ..tracked import resolve
-from .feeder import Feeder, SourceRole, sources
+from .feeder import Feeder, OutdoorProgress, SourceRole, sources
 
 HISTORY_S = 10 * DAY_S
 LONGEST_CHUNK_S = HOUR_S
@@ -33,10 +33,6 @@ BRIEF_ABSENCE_S = 300.0
 COMMIT_TIMEOUT_S = 10.0
 # The recorder and the log of holds are on two clocks, which agree only so far.
 _ROUNDING_S = 0.01
-
-
-class _HistoryError(Exception):
-    """The recorder failed, as opposed to the learner."""
 
 
 def current_kind(
@@ -77,7 +73,9 @@ async def async_learn(
     if use_history and "recorder" in hass.config.components:
         try:
             await replay.async_read()
-        except _HistoryError:
+        except Exception:  # Each database driver has errors of its own.
+            if replay.is_feeding:
+                raise
             LOGGER.exception("Cannot read the history, so learning goes on from here")
     await hass.async_add_executor_job(replay.finish, states)
     return replay.feeder
@@ -95,6 +93,8 @@ class _Replay:
         now: float,
     ) -> None:
         self.feeder = feeder
+        self.is_feeding = False
+        """Whether the learner is at work, so that an error is its own and not the recorder's."""
         self._hass = hass
         self._entity_ids = entity_ids
         self._holds = [(hold.start, hold.end, hold.boost) for hold in holds]
@@ -116,6 +116,7 @@ class _Replay:
             LOGGER.warning("Cannot use the saved model, so it is learned again: %s", err)
             return
         self.feeder.learner = learner
+        self.feeder.outdoor_progress = OutdoorProgress.from_data(saved.get("outdoor"))
         if (last_time := learner.last_time) is not None:
             self._alive_until = min(max(saved["saved_at"], last_time), self._now)
             if last_time < self._start:
@@ -146,24 +147,22 @@ class _Replay:
 
     def _read_chunk(self, start: float, end: float) -> int:
         ahead_s, first = self._wall_ahead_s, start == self._start
-        try:
-            found = history.get_significant_states(
-                self._hass,
-                # Both ends are exclusive, so the chunks overlap a little.
-                dt_util.utc_from_timestamp(start + ahead_s - 0.001),
-                dt_util.utc_from_timestamp(end + ahead_s),
-                list(set(self._entity_ids.values())),
-                include_start_time_state=first,
-                significant_changes_only=False,
-            )
-        except Exception as err:  # Each database driver has errors of its own.
-            raise _HistoryError from err
+        found = history.get_significant_states(
+            self._hass,
+            # Both ends are exclusive, so the chunks overlap a little.
+            dt_util.utc_from_timestamp(start + ahead_s - 0.001),
+            dt_util.utc_from_timestamp(end + ahead_s),
+            list(set(self._entity_ids.values())),
+            include_start_time_state=first,
+            significant_changes_only=False,
+        )
         rows = [
             (max(start, state.last_updated_timestamp - ahead_s), role, state)
             for role, entity_id in self._entity_ids.items()
             for state in cast(list[State], found.get(entity_id, ()))
         ]
         rows.sort(key=lambda row: row[0])
+        self.is_feeding = True
         for time, role, state in rows:
             self._note_absence(time)
             self._advance(time)
@@ -171,6 +170,7 @@ class _Replay:
                 self.feeder.unit_of(state, self._unit) if role is SourceRole.CONTROL else self._unit
             )
             self.feeder.feed(role, time, state, unit)
+        self.is_feeding = False
         return len(rows)
 
     def _note_absence(self, time: float) -> None:

@@ -17,6 +17,7 @@ from ..settings import ApplianceEntities
 from ..tracked import TrackedEntity, is_known
 from .feeder import Feeder, SourceRole, sources
 from .history import current_kind
+from .outdoor import OutdoorMonitor
 from .supervisor import LearnerSupervisor
 
 # A repeat of the same reading changes nothing, unless the sensor had begun to look dead.
@@ -44,6 +45,7 @@ class ApplianceMonitor:
         self.supervisor = LearnerSupervisor(
             hass, appliance_id, wiring, holds=holds, on_loaded=self._loaded, on_change=on_change
         )
+        self.outdoor = OutdoorMonitor(hass, self.supervisor)
         self.by_role = {
             role: TrackedEntity(
                 hass,
@@ -88,7 +90,7 @@ class ApplianceMonitor:
 
     @property
     def tracked(self) -> list[TrackedEntity]:
-        """Every entity that is followed."""
+        """Every entity that the appliance cannot do without."""
         return [*self.by_role.values(), *([self.protector] if self.protector else [])]
 
     @property
@@ -110,6 +112,7 @@ class ApplianceMonitor:
         """Stop following, and save."""
         for tracked in self.tracked:
             tracked.stop()
+        self.outdoor.stop()
         await self.supervisor.async_stop()
 
     async def async_erase(self) -> None:
@@ -130,6 +133,7 @@ class ApplianceMonitor:
 
     def observe(self, now: float, control: Control) -> Observation | None:
         """Say what the sensors show."""
+        self.outdoor.deliver()
         if (view := self.supervisor.look(now)) is None:
             return None
         live, reading = view.live, view.reading
@@ -150,8 +154,9 @@ class ApplianceMonitor:
             return None
         return state.last_changed_timestamp - self._clock.wall_ahead_s
 
-    def _loaded(self, feeder: Feeder) -> None:
+    def _loaded(self) -> None:
         """Make up for the reports that came while there was no learner."""
+        self.outdoor.catch_up()
         thermometer = self.by_role.get(self._thermometer)
         if thermometer and (state := thermometer.state) and not self._glitching:
             reported_at = state.last_reported_timestamp - self._clock.wall_ahead_s

@@ -91,7 +91,7 @@ class LearnerSupervisor:
         entities: ApplianceEntities,
         *,
         holds: Callable[[], Iterable[HoldRecord]],
-        on_loaded: Callable[[Feeder], None],
+        on_loaded: Callable[[], None],
         on_change: Callable[[], None],
     ) -> None:
         self._hass = hass
@@ -213,7 +213,7 @@ class LearnerSupervisor:
         if self.failure is not None:
             LOGGER.info("Learning works again for %s", self._name)
         self.failure = None
-        self._on_loaded(feeder)
+        self._on_loaded()
         self._on_change()
         await self.storage.async_save()
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, override
 
@@ -10,15 +11,17 @@ from homeassistant.const import CONF_ENTITY_ID, CONF_NAME
 from homeassistant.core import State, callback
 
 from ..clock import get_clock
-from ..const import DOMAIN
+from ..const import DOMAIN, LOGGER
 from ..control import DRIVERS
-from ..core.learning import Verdict
+from ..core.learning import Learner, Verdict
 from ..core.messages import MAX_APPLIANCES
 from ..sensing import async_learn, current_kind, learner_store
+from ..sensing.weather import async_recorded
 from ..settings import ApplianceConfig, ApplianceEntities, ApplianceOptions
 from ..texts import async_load_texts
 from ..tracked import reference, resolve
 from . import confirm, selection
+from .outdoor import CONF_OUTDOOR, refuse_outdoor, suggest_outdoor
 
 # Most histories are read sooner than a progress screen could be.
 QUICK_S = 5.0
@@ -30,9 +33,9 @@ class ApplianceFlow(ConfigSubentryFlow):
     _control: State
     _name: str
     _config: ApplianceConfig
-    _learned: dict[str, Any]
+    _learned: dict[str, Any] | None = None
     _before: ApplianceConfig | None = None
-    _learning: asyncio.Task[Verdict] | None = None
+    _learning: asyncio.Task[Verdict | None] | None = None
 
     async def async_step_user(self, user_input: dict[str, Any] | None = None) -> SubentryFlowResult:
         """Pick the plug or thermostat."""
@@ -113,9 +116,12 @@ class ApplianceFlow(ConfigSubentryFlow):
         hass, errors = self.hass, {}
         if user_input is not None:
             self._config = confirm.apply(hass, self._config, user_input)
-            if (refusal := self._config.options.contradiction) is None:
+            if (refusal := self._config.options.contradiction) is not None:
+                errors["base"] = refusal
+            if (refusal := refuse_outdoor(hass, self._config)) is not None:
+                errors[CONF_OUTDOOR] = refusal
+            if not errors:
                 return await self._async_finish()
-            errors["base"] = refusal
         return self.async_show_form(
             step_id="confirm",
             data_schema=confirm.confirm_schema(hass, self._config),
@@ -135,8 +141,9 @@ class ApplianceFlow(ConfigSubentryFlow):
     async def _async_finish(self) -> SubentryFlowResult:
         data, control = self._config.to_data(), self._config.entities.control
         if self.source != SOURCE_RECONFIGURE:
-            # The appliance carries on from here, and need not read the history again.
-            await learner_store(self.hass, self._config.id).async_save(self._learned)
+            if self._learned is not None:
+                # The appliance carries on from here, and need not read the history again.
+                await learner_store(self.hass, self._config.id).async_save(self._learned)
             return self.async_create_entry(
                 title=self._name,
                 data=data,
@@ -166,9 +173,11 @@ class ApplianceFlow(ConfigSubentryFlow):
 
     def _draft(self, entities: ApplianceEntities) -> ApplianceConfig:
         defaults = ApplianceOptions.defaults(entities.traits)
+        outdoor_source = self._outdoor_source(entities)
         if (before := self._before) is None:
-            return ApplianceConfig(secrets.token_hex(8), entities, defaults)
-        options = before.options
+            options = replace(defaults, outdoor_source=outdoor_source)
+            return ApplianceConfig(secrets.token_hex(8), entities, options)
+        options = replace(before.options, outdoor_source=outdoor_source)
         if entities.appliance_type is not before.entities.appliance_type:
             # A fridge's limits and protections are not a water heater's.
             names = ["min_run_s", "min_rest_s", "max_pause_s", "low_c", "high_c"]
@@ -177,12 +186,41 @@ class ApplianceFlow(ConfigSubentryFlow):
         entities = replace(entities, protected_entity=before.entities.protected_entity)
         return ApplianceConfig(before.id, entities, options)
 
-    async def _async_learn(self) -> Verdict:
+    def _outdoor_source(self, entities: ApplianceEntities) -> str | None:
+        """Suggest a source for a new room only, so that one that was cleared stays cleared."""
+        if not entities.is_room:
+            return None
+        if self._before is not None and self._before.entities.is_room:
+            return self._before.options.outdoor_source
+        suggestion = suggest_outdoor(self.hass)
+        return None if suggestion == entities.temperature_sensor else suggestion
+
+    async def _async_learn(self) -> Verdict | None:
+        """Return the verdict on the history, or None if the learner fails on it."""
+        await async_load_texts(self.hass)
+        try:
+            return await self._async_preview()
+        except Exception:
+            LOGGER.exception("Learning failed for %s, so set-up shows no findings", self._name)
+            self._learned = None
+            return None
+
+    async def _async_preview(self) -> Verdict:
         hass, entities = self.hass, self._config.entities
-        await async_load_texts(hass)
         driver = hass.data[DRIVERS].drivers.get(entities.control) if DRIVERS in hass.data else None
         holds = driver.log.records if driver else ()
         now = get_clock(hass).now()
         feeder = await async_learn(hass, entities, current_kind(hass, entities), holds=holds)
         self._learned = await hass.async_add_executor_job(feeder.to_data, now)
+        # The owner may yet clear the source, so its readings are not among what is kept.
+        await self._async_add_outdoor(feeder.learner)
         return await hass.async_add_executor_job(feeder.learner.verdict, now)
+
+    async def _async_add_outdoor(self, learner: Learner) -> None:
+        ref = self._config.options.outdoor_source
+        if ref is None or (entity_id := resolve(self.hass, ref)) is None:
+            return
+        # The preview does without. The appliance reads the history again, and logs a failure.
+        with suppress(Exception):
+            for time, celsius in await async_recorded(self.hass, entity_id, None):
+                learner.add_outdoor(time, celsius)

@@ -21,7 +21,7 @@ from ..core.learning import Learner
 from ..core.model import DAY_S, HOUR_S, Kind
 from ..settings import ApplianceEntities
 from ..tracked import resolve
-from .feeder import Feeder, SourceRole, sources
+from .feeder import Feeder, OutdoorProgress, SourceRole, sources
 
 HISTORY_S = 10 * DAY_S
 LONGEST_CHUNK_S = HOUR_S
@@ -58,7 +58,7 @@ async def async_learn(
     """Return a learner that is up to date with the moment of the call.
 
     `saved` has an earlier learner's `snapshot` and the time `saved_at`. Without a recorder the
-    learner starts from there, or from nothing.
+    learner starts from there, or from nothing. What the learner raises is passed on.
     """
     now = get_clock(hass).now()
     entity_ids = {
@@ -74,6 +74,8 @@ async def async_learn(
         try:
             await replay.async_read()
         except Exception:  # Each database driver has errors of its own.
+            if replay.is_feeding:
+                raise
             LOGGER.exception("Cannot read the history, so learning goes on from here")
     await hass.async_add_executor_job(replay.finish, states)
     return replay.feeder
@@ -91,6 +93,8 @@ class _Replay:
         now: float,
     ) -> None:
         self.feeder = feeder
+        self.is_feeding = False
+        """Whether the learner is at work, so that an error is its own and not the recorder's."""
         self._hass = hass
         self._entity_ids = entity_ids
         self._holds = [(hold.start, hold.end, hold.boost) for hold in holds]
@@ -112,6 +116,7 @@ class _Replay:
             LOGGER.warning("Cannot use the saved model, so it is learned again: %s", err)
             return
         self.feeder.learner = learner
+        self.feeder.outdoor_progress = OutdoorProgress.from_data(saved.get("outdoor"))
         if (last_time := learner.last_time) is not None:
             self._alive_until = min(max(saved["saved_at"], last_time), self._now)
             if last_time < self._start:
@@ -157,6 +162,7 @@ class _Replay:
             for state in cast(list[State], found.get(entity_id, ()))
         ]
         rows.sort(key=lambda row: row[0])
+        self.is_feeding = True
         for time, role, state in rows:
             self._note_absence(time)
             self._advance(time)
@@ -164,6 +170,7 @@ class _Replay:
                 self.feeder.unit_of(state, self._unit) if role is SourceRole.CONTROL else self._unit
             )
             self.feeder.feed(role, time, state, unit)
+        self.is_feeding = False
         return len(rows)
 
     def _note_absence(self, time: float) -> None:

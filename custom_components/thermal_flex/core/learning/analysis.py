@@ -126,7 +126,7 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         usual_setpoint_c=usual_setpoint_c,
         store=store,
         overshoot_k=overshoot_k,
-        sensor_lag_s=getattr(response, "lag_s", 240.0) if response and pattern is Pattern.CYCLE else 0.0,
+        sensor_lag_s=response.lag_s if response and pattern is Pattern.CYCLE else 0.0,
         is_room=is_room,
         watched=watched_hours(line.phases, watched_from, records.interventions(now)),
         setpoints=setpoints,

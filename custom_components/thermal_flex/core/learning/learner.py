@@ -38,6 +38,8 @@ class Learner:
         self._records = _records or Records()
         self._watch = Watch(self._records)
         self._result: _Result | None = None
+        self._outdated = False
+        """Whether the verdict needs renewing for a reason that does not bear on the live view."""
 
     @classmethod
     def restore(cls, hints: Hints, snapshot: Mapping[str, Any]) -> "Learner":
@@ -93,11 +95,13 @@ class Learner:
 
     def add_outdoor(self, time: float, celsius: float | None) -> None:
         """Take a report of the outdoor temperature, which a room's load follows."""
+        self._outdated |= time < self._records.last_time - HOUR_S  # History has come in.
         self._records.outdoor.add(time, celsius)
 
     def set_outdoor_forecast(self, forecast: Iterable[tuple[float, float]]) -> None:
         """Take the (time, °C) that are expected outdoors, in place of any earlier forecast."""
         self._records.outdoor.expect(forecast)
+        self._outdated = True
 
     def add_gap(self, time: float) -> None:
         """Mark every source as unknown from `time` until it next reports."""
@@ -159,6 +163,8 @@ class Learner:
 
     def verdict(self, now: float) -> Verdict:
         """Return whether it can take part, from a cache while nothing of note has happened."""
+        if self._outdated:
+            self._result, self._outdated = None, False
         return self._refresh(now).verdict
 
     def analysis(self, now: float) -> Analysis:

@@ -89,29 +89,35 @@ def readiness(analysis: Analysis, model: ApplianceModel, load: DailyLoad) -> tup
 
 
 def _pausable_runs(analysis: Analysis, model: ApplianceModel, load: DailyLoad) -> Iterator[Phase]:
-    curve, memory = analysis.timeline.curve, Memory()
-    settings, protections = ControllerSettings(), Protections(min_run_s=0.0)
-    for index, (rest, run) in enumerate(pairwise(analysis.timeline.phases)):
+    """Yield the runs that the guards would let be paused. One speaks for all of its hour."""
+    allowed: dict[int, bool] = {}
+    for rest, run in pairwise(analysis.timeline.phases):
         # A run is not usable if a defrost or a new setpoint shaped it, and then not paused either.
-        if not (run.running and run.usable) or (duty := load.past.get(_hour(run))) is None:
-            continue
-        now = run.start + _POSITIONS[index // 2 % len(_POSITIONS)] * run.seconds
-        celsius = None
-        if model.t_max is not None and curve.covers(run.start, now):
-            celsius = curve.at(now) + analysis.setpoint_shift_k(now)
-        on_s, off_s = cycle_at(model.on_s, model.off_s, duty)
-        flex = Flex.of(
-            Direction.REDUCE, on_s=on_s, off_s=off_s, margin=model.margin, protections=protections
-        )
-        seen = Observation(
-            running=True, since=run.start, previous_since=rest.start, temperature_c=celsius
-        )
-        at = Situation(now, seen, settings, model, Direction.REDUCE, flex)
-        if at.allowance()[0] < flex.min_hold_s:
-            # The quote allows for the compressor's protections by itself.
-            at = replace(at, flex=replace(flex, min_hold_s=0.0))
-        if not any(guard(at, memory) for guard, _ in START_GUARDS):
-            yield run
+        if run.running and run.usable and (hour := _hour(run)) in load.past:
+            if hour not in allowed:
+                now = run.start + _POSITIONS[len(allowed) % len(_POSITIONS)] * run.seconds
+                seen = Observation(running=True, since=run.start, previous_since=rest.start)
+                allowed[hour] = _would_pause(analysis, model, load.past[hour], seen, now)
+            if allowed[hour]:
+                yield run
+
+
+def _would_pause(
+    analysis: Analysis, model: ApplianceModel, duty: float, seen: Observation, now: float
+) -> bool:
+    curve, memory = analysis.timeline.curve, Memory()
+    if model.t_max is not None and curve.covers(now, now):
+        seen = replace(seen, temperature_c=curve.at(now) + analysis.setpoint_shift_k(now))
+    on_s, off_s = cycle_at(model.on_s, model.off_s, duty)
+    protections = Protections(min_run_s=0.0)
+    flex = Flex.of(
+        Direction.REDUCE, on_s=on_s, off_s=off_s, margin=model.margin, protections=protections
+    )
+    at = Situation(now, seen, ControllerSettings(), model, Direction.REDUCE, flex)
+    if at.allowance()[0] < flex.min_hold_s:
+        # The quote allows for the compressor's protections by itself.
+        at = replace(at, flex=replace(flex, min_hold_s=0.0))
+    return not any(guard(at, memory) for guard, _ in START_GUARDS)
 
 
 def _hour(phase: Phase) -> int:

@@ -73,7 +73,7 @@ class Fridges(DetailedPlant):
         self._power_w = site.around("power_w", _UNIT_SPREAD)
         self._cooling_w = self._power_w * between(*_COP)
         self._dead_s = np.minimum(between(*_DEAD_TIME_S), on_s / 3)
-        self._standby_w, self._surge = between(*_STANDBY_W), between(*_START_SURGE)
+        self.standby_w, self._surge = between(*_STANDBY_W), between(*_START_SURGE)
         self._allowance_k = site.column("allowance_k")
 
         self.electronic = site.some(_ELECTRONIC_SHARE)
@@ -116,7 +116,7 @@ class Fridges(DetailedPlant):
         self._run_s = (self._run_s + STEP_S) * self._running
         surge = 1 + self._surge * np.exp(-self._run_s / _START_SURGE_S)
         heater_w = heating * self._heater_w
-        self.watts = self._running * self._power_w * surge + heater_w + ~cut * self._standby_w
+        self.watts = self._running * self._power_w * surge + heater_w + ~cut * self.standby_w
 
         cooling = np.clip((self._run_s - self._dead_s) / STEP_S, 0.0, 1.0)
         season = np.cos(2 * np.pi * (now / HOUR_S - _KITCHEN_WARMEST_HOUR) / 24)

@@ -70,6 +70,8 @@ class DetailedPlant(ABC):
     """How far a hold moves a setpoint."""
     grace_s = 0.0
     """How long an appliance may be held past its limit before that counts."""
+    standby_w: Floats | float = 0.0
+    """The part of `watts` that it draws at rest. Loads leave it out, as a home's reports do."""
     resolution_k: Floats | float = 0.1
     report_every_s: Floats | float = 60.0
     """The thermometer reports changes, but no more often than this."""

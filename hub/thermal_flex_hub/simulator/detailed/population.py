@@ -88,7 +88,9 @@ class DetailedPopulation:
 
     def live(self, until: float) -> None:
         """Go on untouched to a later Unix time, and have the homes renew their offers."""
-        self.now = max(self.now, MINUTE_S * (until // MINUTE_S))
+        if (until := MINUTE_S * (until // MINUTE_S)) <= self.now:
+            return
+        self.now = until
         for street in self._streets:
             street.live(self.now)
             street.review()

@@ -82,7 +82,7 @@ class Rooms(DetailedPlant):
         self._capacity_w = design_w * between(*_OVERSIZE)
         self._compressor = ~site.some(_RESISTIVE_SHARE * heats)
         self._power_w = site.around("power_w", _POWER_SPREAD)
-        self._standby_w = between(*_STANDBY_W)
+        self.standby_w = between(*_STANDBY_W)
 
         fine_k, coarse_k = _RESOLUTIONS_K
         self.resolution_k = np.where(site.some(_COARSE_THERMOMETER_SHARE), coarse_k, fine_k)
@@ -106,7 +106,7 @@ class Rooms(DetailedPlant):
         harsher_k = self._compressor * self._sign * (_DESIGN_C[self.kind] - outdoor_c)
         unit_w = self._running * self._capacity_w * (1 + _CAPACITY_PER_K[self.kind] * harsher_k)
         drawn_w = self._power_w * (1 + _POWER_PER_K[self.kind] * harsher_k)
-        self.watts = self._running * drawn_w + self._standby_w
+        self.watts = self._running * drawn_w + self.standby_w
 
         fading = STEP_S / _GAIN_MEMORY_S
         jolts = self._random.normal(0.0, _GAIN_SPREAD * np.sqrt(2 * fading), len(calls))

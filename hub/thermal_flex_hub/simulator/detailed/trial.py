@@ -61,7 +61,7 @@ class Trial:
             news = self._sensors.report(now, self._plant, self._learners, self._busy)
             steps[minute] += 1
             for side, plant in enumerate((self._plant, self._twin)):
-                self._watts[side, minute] += plant.watts
+                self._watts[side, minute] += np.maximum(plant.watts - plant.standby_w, 0.0)
                 if plant.cold_showers is not None:
                     self._cold_s[side] += STEP_S * plant.cold_showers
             for direction in directions:

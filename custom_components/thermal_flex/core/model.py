@@ -5,7 +5,7 @@ while it runs and drifts back at speed w, so `on_s` = Δ/v and `off_s` = Δ/w.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from itertools import pairwise
 from math import hypot, inf
@@ -57,6 +57,8 @@ class Outlook:
     """The margin of a forced run."""
     duty_error: float = 0.0
     """How far `duty` may be out for hours on end, if it follows the weather; otherwise 0."""
+    time_constant_s: float = 0.0
+    """How quickly its temperature levels off in a run or a rest; 0 if that is not known."""
 
     def cycle(
         self, on_s: float, off_s: float, direction: Direction, time: float
@@ -81,6 +83,10 @@ def cycle_at(on_s: float, off_s: float, duty: float) -> tuple[float, float]:
     return crossing_s / (1 - duty), crossing_s / duty
 
 
+Calibration = tuple[tuple[float, float], ...]
+"""(°C, running time), warmest first."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class HeatStore:
     """What a tank's runs show of its heat, which is counted as the running time to replace it."""
@@ -89,18 +95,25 @@ class HeatStore:
     """How far from full it is when its thermostat calls."""
     usual_run_s: float
     """How far from full it is, on average, once the draw that starts a run is over."""
+    long_run_s: float
+    """The same, with each run counted by its length, so that showers weigh more than taps."""
     deepest_s: float
     """The furthest that its household has drawn it down."""
-    readings: tuple[tuple[float, float], ...]
-    """(°C, how far from full it is when its thermometer falls to that), warmest first."""
+    falling: Calibration
+    """How far from full draws have taken it when its thermometer falls to a temperature."""
+    rising: Calibration
+    """How far from full it still is when a run brings its thermometer up to a temperature."""
 
-    def shortfall_at(self, celsius: float, v_per_h: float) -> float:
-        """Return how far from full it is when its thermometer falls to a temperature."""
-        for (warm_c, less_s), (cool_c, more_s) in pairwise(self.readings):
-            if cool_c <= celsius < warm_c:
-                return less_s + (more_s - less_s) * (warm_c - celsius) / (warm_c - cool_c)
-        coolest_c, most_s = self.readings[-1]
-        return most_s + HOUR_S * (coolest_c - celsius) / v_per_h if celsius < coolest_c else 0.0
+
+def shortfall_at(calibration: Calibration, celsius: float, v_per_h: float) -> float:
+    """Return how far from full a tank is at a reading, as running time."""
+    for (warm_c, less_s), (cool_c, more_s) in pairwise(calibration):
+        if cool_c <= celsius < warm_c:
+            return less_s + (more_s - less_s) * (warm_c - celsius) / (warm_c - cool_c)
+    (warmest_c, least_s), (coolest_c, most_s) = calibration[0], calibration[-1]
+    if celsius < coolest_c:
+        return most_s + HOUR_S * (coolest_c - celsius) / v_per_h
+    return max(0.0, least_s - HOUR_S * (celsius - warmest_c) / v_per_h)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -152,6 +165,11 @@ class ApplianceModel:
             return self.learned_margin
         share = 1 - 1.2 * hypot(self.on_spread, self.off_spread)
         return round(20 * min(LARGEST_MARGIN, max(0.5, share))) / 20
+
+    def with_cycle_of(self, planned: "ApplianceModel") -> "ApplianceModel":
+        """Return this model with the cycle of an earlier one, which the hub has planned with."""
+        names = ("on_s", "off_s", "on_spread", "off_spread", "outlook", "learned_margin")
+        return replace(self, **{name: getattr(planned, name) for name in names})
 
 
 def wide_margin(on_spread: float, off_spread: float) -> float:

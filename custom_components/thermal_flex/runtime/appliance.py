@@ -174,7 +174,8 @@ class Appliance:
         """How long it could pause now."""
         if self.obstacle is not None:
             return 0.0
-        return self.controller.allowance_s(self.home.clock.now(), self.driver.seen)
+        allowance_s = self.controller.allowance_s(self.home.clock.now(), self.driver.seen)
+        return min(allowance_s, self.controller.protections.max_pause_s)
 
     @property
     def is_metered(self) -> bool:
@@ -296,13 +297,7 @@ class Appliance:
             return model
         if not (self.controller.holding or self.home.schedule.current):
             return model
-        return replace(
-            model,
-            on_s=old.on_s,
-            off_s=old.off_s,
-            on_spread=old.on_spread,
-            off_spread=old.off_spread,
-        )
+        return model.with_cycle_of(old)
 
     def _refresh_entities(self) -> None:
         growing = self.controller.model is not None and self.driver.seen.running

@@ -1,13 +1,14 @@
 """Appliance classes, whose totals can be kept by addition alone."""
 
 from collections.abc import Sequence
+from dataclasses import fields, replace
 from enum import IntEnum
 from math import ceil, floor, log, log2
 from operator import mul
 from typing import NamedTuple
 
 from thermal_flex_hub.core.messages import Availability, Profile
-from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MINUTES_PER_DAY
+from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MINUTES_PER_DAY, TankTerms
 from thermal_flex_hub.core.model import CYCLING_DUTY, HOURS, Direction, Outlook, Pattern
 
 from .errors import PlanningError
@@ -20,6 +21,7 @@ _SLOT_MINUTES = 15
 _MANY_EVENTS = 12
 BAND_SHARE_OF_RUN = 0.7
 """Where a tank's band is not known, crossing it is taken to be this much of a usual run."""
+_NO_TANK = TankTerms(**{field.name: 0.0 for field in fields(TankTerms)})
 
 SCALAR_SUMS = (
     "count",
@@ -39,7 +41,12 @@ SCALAR_SUMS = (
     "reserve_s",
     "band_s",
     "limit_s",
+    "clear_s",
     "spare_s",
+    "standing_s",
+    "mean_run_s",
+    "long_run_s",
+    "leak_per_s",
     "boost_margin",
     "duty_error",
     "doubt",
@@ -83,6 +90,7 @@ def class_key(profile: Profile) -> str:
     longest_s = min(protections.max_pause_s, MAX_PHASE_S)
     step_s = 300 if longest_s >= 900 else 60 if longest_s >= 60 else 1
     draws = profile.pattern is Pattern.DRAWS
+    tank = _tank_terms(profile)
     course, on_s, off_s = _course(profile), profile.on_s, profile.off_s
     # The paper's rules stop dead at a run length, so that one is cut finest.
     on, off = round(8 * log2(on_s)), 0 if draws else round(6 * log2(off_s))
@@ -98,10 +106,10 @@ def class_key(profile: Profile) -> str:
         margin=round(20 * profile.margin),
         min_run=round(2 * log2(1 + protections.min_run_s / 60)),
         min_rest=round(2 * log2(1 + protections.min_rest_s / 60)),
-        reserve=round(2 * log2(1 + _limit_s(profile) / 300)) if draws else 0,
+        reserve=round(2 * log2(1 + tank.limit_s / 300)) if draws else 0,
         course=course.value,
         waits=int(profile.waits and not draws),
-        spare=round(log2(1 + _spare_s(profile) / 300)) if draws else 0,
+        spare=round(log2(1 + tank.spare_s / 300)) if draws else 0,
         doubted=round(10 * trust_in(profile).doubt),
     )
     parts = (shape, _round_availability(profile.availability))
@@ -119,7 +127,7 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
         hourly = _hourly(outlook)
     if hourly:
         duty = sum(hourly[:HOURS]) / HOURS
-    trust = trust_in(profile)
+    trust, tank = trust_in(profile), _tank_terms(profile)
     weighted = (
         power_w,
         duty,
@@ -134,8 +142,13 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
         profile.protections.min_rest_s,
         profile.reserve_s,
         profile.band_s,
-        _limit_s(profile),
-        _spare_s(profile),
+        tank.limit_s,
+        max(tank.limit_s, tank.clear_s),
+        tank.spare_s,
+        tank.standing_s,
+        tank.mean_run_s,
+        tank.long_run_s,
+        1 / max(outlook.time_constant_s, 1.0) if outlook and outlook.time_constant_s else 0.0,
         outlook.boost_margin if outlook else profile.margin,
         outlook.duty_error if outlook else 0.0,
         trust.doubt,
@@ -163,14 +176,12 @@ def _course(profile: Profile) -> Course:
     return Course.WEATHER if profile.outlook.duty_error else Course.DAILY
 
 
-def _limit_s(profile: Profile) -> float:
-    if profile.limit_s is not None:
-        return profile.limit_s
-    return (profile.band_s or BAND_SHARE_OF_RUN * profile.on_s) + profile.reserve_s
-
-
-def _spare_s(profile: Profile) -> float:
-    return MAX_PHASE_S if profile.spare_s is None else profile.spare_s
+def _tank_terms(profile: Profile) -> TankTerms:
+    """Without terms of its own, a tank is well mixed and counts only on its thermometer."""
+    if profile.pattern is not Pattern.DRAWS:
+        return _NO_TANK
+    limit_s = (profile.band_s or BAND_SHARE_OF_RUN * profile.on_s) + profile.reserve_s
+    return profile.tank or replace(_NO_TANK, limit_s=limit_s, spare_s=MAX_PHASE_S)
 
 
 def split_key(key: str) -> tuple[str, str]:

@@ -18,7 +18,14 @@ from .totals import Totals
 
 MAX_SHAPES = 3000
 _LINEAR = 1e-5
-_AS_SUMMED = ("reserve_s", "band_s", "limit_s", "spare_s", "duty", "duty_error", "doubt")
+_AS_SUMMED = (
+    *("reserve_s", "band_s", "limit_s", "clear_s", "spare_s", "standing_s", "mean_run_s"),
+    *("long_run_s", "duty", "duty_error", "doubt"),
+)
+# A room's air loses heat to its walls within minutes, but much of that comes back within the hour.
+_LEAK_THAT_LASTS = 0.45
+# A compressor runs for some time before it cools, so one more start makes its run longer.
+_START_LOSS_S = 25.0
 # A daily curve is straight between these.
 _MID_HOURS_S = HOUR_S * np.arange(-0.5, 25)
 # What to blur, in turn, while there are too many shapes.
@@ -168,9 +175,11 @@ class Fleet:
             start + duration_s / 2,
             foreseen=start < conditions.outlooks_end,
         )
+        learned_per_s = _LEAK_THAT_LASTS * self._means["leak_per_s"][which]
+        assumed_per_s = max(conditions.curvature, _LINEAR) / pool.other_s
         pool = replace(
             pool,
-            time_constant_s=pool.other_s / max(conditions.curvature, _LINEAR),
+            time_constant_s=1 / np.maximum(learned_per_s, assumed_per_s),
             lag_s=np.minimum(conditions.meter_lag_s, 0.05 * np.minimum(pool.phase_s, pool.other_s)),
         )
         if direction is Direction.INCREASE:
@@ -213,6 +222,7 @@ class Fleet:
             max_hold_s=self._codes["max_pause_s"].astype(float),
             time_constant_s=off_s / _LINEAR,
             lag_s=np.zeros(shapes),
+            start_loss_s=_START_LOSS_S * (self._codes["course"] == Course.DAILY),
             waits=self._codes["waits"].astype(float),
             hourly_duty=self._hourly["duty"],
             **{name: means[name] for name in _AS_SUMMED},
@@ -230,6 +240,7 @@ def _swapped(pool: Pool, margin: Floats) -> Pool:
         phase_spread=pool.other_spread,
         other_spread=pool.phase_spread,
         margin=margin,
+        start_loss_s=0 * pool.start_loss_s,
         min_phase_s=pool.min_hold_s,
         min_hold_s=pool.min_phase_s,
         duty=1 - pool.duty,

@@ -60,5 +60,5 @@ def at_hour(
         gain_between=np.hypot(between, other_between),
         margin=np.where(varies, margin, pool.margin),
         duty=np.where(varies, duty, pool.duty),
-        doubt=np.where(weather, np.minimum(error, NOTHING_FIRM), pool.doubt),
+        doubt=np.where(weather, np.minimum(np.hypot(error, pool.doubt), NOTHING_FIRM), pool.doubt),
     ), which

@@ -40,10 +40,17 @@ class Pool:
     max_hold_s: Floats
     time_constant_s: Floats
     lag_s: Floats
+    start_loss_s: Floats
+    """The running time that one more start wastes."""
     reserve_s: Floats
     band_s: Floats
     limit_s: Floats
+    clear_s: Floats
     spare_s: Floats
+    standing_s: Floats
+    mean_run_s: Floats
+    long_run_s: Floats
+    """With the five before it, a tank's `TankTerms`; 0 if its home has not given any."""
     waits: Floats
     """1 where a release leaves it as it was held, until its own thermostat switches."""
     duty_error: Floats

@@ -94,7 +94,7 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Expected
         old_end = Blurred(now_s + left_s, np.maximum(blur, 0.0))
         # A phase that has lasted is likelier a slow one, which also makes up more slowly.
         slowness = 1 + (left_s + age_s - usual_s) / phase_s
-        extra_s = slowness * _make_up_s(column, left_s / slowness, hold_s)
+        extra_s = slowness * _make_up_s(column, left_s / slowness, hold_s) + column.start_loss_s
         variance = variance * (1 + extra_s / phase_s) ** 2
         variance = variance + (extra_s * np.minimum(column.other_spread, 0.5)) ** 2
         now_s, left_s = now_s + hold_s, left_s + extra_s

@@ -1,4 +1,4 @@
-"""Trust in the profiles of older homes, which allow for neither the hour nor their own guards."""
+"""Trust in a profile. An older home's allows for neither the hour nor its own guards."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,10 @@ NOTHING_FIRM = 0.61
 """The doubt that leaves no firm watts."""
 
 _FULL = Trust()
+# A real appliance has more than the one temperature that its cycle shows.
+_LEARNED_CYCLE = Trust(doubt=0.04)
+# Where a tank's limit is hardly beyond its thermostat's, a pause turns on a few litres either way.
+_NARROW_TANK_DOUBT = 0.3
 # It gives the week's median cycle, and may not be running at all at that hour.
 _OLD_ROOM = Trust(doubt=NOTHING_FIRM)
 # A thermometer high in the tank makes it deliver half of what it says, or several times as much.
@@ -32,7 +36,9 @@ _OLD_FRIDGE_WITH_THERMOMETER = Trust(ready=0.6, doubt=0.2)
 def trust_in(profile: Profile) -> Trust:
     """Say how far a profile can be taken at its word."""
     if GUARDS in profile.abilities:
-        return _FULL
+        if profile.tank is None:
+            return _LEARNED_CYCLE if profile.outlook else _FULL
+        return Trust(doubt=_NARROW_TANK_DOUBT * min(1.0, profile.band_s / (profile.tank.limit_s or 1)))
     if profile.pattern is Pattern.DRAWS:
         return _OLD_TANK
     if profile.kind is Kind.HEATING or profile.power_w > LARGEST_FRIDGE_W:

@@ -8,6 +8,8 @@ from . import stored_heat
 from .signals import ControllerSettings, Observation, ReleaseReason
 
 MIN_SILENCE_S = 15 * 60.0
+# A tank's standing loss is steady, so a pause may use this much of the time that it leaves.
+STANDING_MARGIN = 0.85
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,19 +90,19 @@ class Situation:
     def allowance(self) -> tuple[float, ReleaseReason]:
         """How long a hold that begins now may last, and what ends it."""
         flex = self.flex
-        modelled_s = min(flex.margin * self.natural_s, self._stored_s)
+        modelled_s = self._modelled_s
         if flex.max_hold_s < modelled_s:
             return flex.max_hold_s, ReleaseReason.LONGEST_PAUSE
         return modelled_s, ReleaseReason.MODELLED_LIMIT
 
     @property
-    def _stored_s(self) -> float:
-        """How long a tank's spare heat, less the margin, lasts with the usual draws."""
+    def _modelled_s(self) -> float:
         store, duty, shortfall_s = self.model.store, self.model.hourly_duty, self.shortfall_s
         if store is None or duty is None or shortfall_s is None:
-            return inf
+            return self.flex.margin * self.natural_s
+        # Draws are what is uncertain in a tank, so the margin is kept on the heat that they take.
         spare_s = self.flex.margin * store.deepest_s - shortfall_s
-        return stored_heat.lasts_s(duty, self.now, spare_s)
+        return min(STANDING_MARGIN * self.natural_s, stored_heat.lasts_s(duty, self.now, spare_s))
 
 
 def limit_for(

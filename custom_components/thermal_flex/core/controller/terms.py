@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import floor
 
 from ..messages import Availability, Profile
-from ..messages.profile import GUARDS, MAX_PHASE_S
+from ..messages.profile import GUARDS, MAX_PHASE_S, TankTerms
 from ..model import (
     HOUR_S,
     LEAST_MARGIN,
@@ -12,12 +12,14 @@ from ..model import (
     ApplianceModel,
     Direction,
     Flex,
+    HeatStore,
     Outlook,
     Protections,
+    shortfall_at,
 )
 from .memory import LONGEST_USUAL_DELAY_S
 from .signals import ControllerSettings, Observation
-from .situation import limit_for
+from .situation import STANDING_MARGIN, limit_for
 
 # A pause may not count on more than this share of the last rest, in case the rests have just
 # shortened for a reason that the history has yet to show.
@@ -102,17 +104,28 @@ def profile(
         outlook=model.outlook and _outlook(model.outlook, model, settings),
         abilities=(GUARDS,),
     )
-    if (store := model.store) is None or limit_c is None or not model.v_per_h:
+    if model.store is None or limit_c is None:
         return offer
-    limit_s = min(store.shortfall_at(limit_c, model.v_per_h), MAX_PHASE_S)
-    band_s = min(store.band_s, MAX_PHASE_S)
-    return replace(
-        offer,
-        band_s=band_s,
-        reserve_s=max(0.0, limit_s - band_s),
-        limit_s=limit_s,
-        spare_s=min(max(0.0, offer.margin * store.deepest_s - store.usual_run_s), MAX_PHASE_S),
+    return _with_store(offer, model, model.store, limit_c)
+
+
+def _with_store(offer: Profile, model: ApplianceModel, store: HeatStore, limit_c: float) -> Profile:
+    if not model.v_per_h or not model.w_per_h or model.t_max is None:
+        return offer
+
+    def seconds(value: float) -> float:
+        return round(min(max(value, 0.0), MAX_PHASE_S))
+
+    tank = TankTerms(
+        limit_s=seconds(shortfall_at(store.falling, limit_c, model.v_per_h)),
+        clear_s=seconds(shortfall_at(store.rising, limit_c, model.v_per_h)),
+        spare_s=seconds(offer.margin * store.deepest_s - store.usual_run_s),
+        standing_s=seconds(STANDING_MARGIN * HOUR_S * (model.t_max - limit_c) / model.w_per_h),
+        mean_run_s=seconds(store.usual_run_s),
+        long_run_s=seconds(store.long_run_s),
     )
+    band_s = seconds(store.band_s)
+    return replace(offer, band_s=band_s, reserve_s=seconds(tank.limit_s - band_s), tank=tank)
 
 
 def _outlook(outlook: Outlook, model: ApplianceModel, settings: ControllerSettings) -> Outlook:

@@ -40,7 +40,7 @@ class Analysis:
     usual_setpoint_c: float | None = None
     store: HeatStore | None = None
     overshoot_k: tuple[float, float] = (0.0, 0.0)
-    sensor_lag_s: float = 0.0
+    response: Response | None = None
     is_room: bool = False
     watched: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     """The seconds of each hour, since 1970, that it was left alone, and of those, running."""
@@ -102,7 +102,7 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         duty = hourly_duty(line.phases, now - _DRAWS_WINDOW_S, not_on_offer)
         shift_k = median([_shift_k(setpoints, phase.start) for phase in used] or [0.0])
         known = _with_tank(replace(known, hourly_duty=duty), tank, shift_k)
-        store = study_store(curve, used, shift_k)
+        store = study_store(curve, used, duty, shift_k)
     else:
         known, overshoot_k = _with_band(known, line, setpoints, used)
     undrawn = tank and not tank.draws_seen and (known.off_spread or 0.0) <= _CLOCKLIKE_SPREAD
@@ -126,7 +126,7 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         usual_setpoint_c=usual_setpoint_c,
         store=store,
         overshoot_k=overshoot_k,
-        sensor_lag_s=response.lag_s if response and pattern is Pattern.CYCLE else 0.0,
+        response=response if pattern is Pattern.CYCLE else None,
         is_room=is_room,
         watched=watched_hours(line.phases, watched_from, records.interventions(now)),
         setpoints=setpoints,

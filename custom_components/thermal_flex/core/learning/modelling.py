@@ -39,7 +39,7 @@ def build_model(analysis: Analysis) -> ApplianceModel:
         temperature_silence_s=known.temperature_silence_s,
         hourly_duty=known.hourly_duty,
         overshoot_k=analysis.overshoot_k,
-        sensor_lag_s=analysis.sensor_lag_s,
+        sensor_lag_s=analysis.response.lag_s if analysis.response else 0.0,
         may_delay_restart=kind is Kind.COOLING,
     )
     if pattern is Pattern.DRAWS:
@@ -103,4 +103,7 @@ def _with_outlook(model: ApplianceModel, load: DailyLoad, analysis: Analysis) ->
         boost_margin=boost_margin,
         duty_error=round(load.error, 2),
     )
+    if analysis.is_room and analysis.response:
+        # Air follows the walls within minutes, so even a short run earns most of a rest.
+        outlook = replace(outlook, time_constant_s=round(analysis.response.time_constant_s))
     return replace(model, outlook=outlook)

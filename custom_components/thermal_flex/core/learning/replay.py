@@ -23,14 +23,17 @@ from ..model import (
 from .analysis import Analysis
 from .load import DailyLoad, nearness
 from .phases import Phase
+from .timeline import Source
 
 # A pause may last this share of the time that all but the shortest rests have lasted. Measured
 # fridges' rests have a short tail or two modes, which no symmetric spread describes.
 _TAIL, _TAIL_SHARE = 0.05, 0.9
+# A thermometer that follows the cycles ends a pause that is too long, so more of them may be.
+_GUARDED_TAIL = 0.12
 # Rests shorten in the evening, so those at a like hour count most, and the others this much.
 _NEAR_H, _OTHER_HOURS = 2.0, 0.1
-# With n rests, the tail is lowered by this much over n, as few have probably missed the shortest.
-_FEW_RESTS = 0.5
+# A few rests have probably missed the shortest, so the tail of n is lowered by so many spreads / n.
+_FEW_RESTS = 5.0
 # Hours count as alike if their loads differ by about this share of the time.
 _NEAR_DUTY = 0.15
 # Where in each run, by turns, the controller is asked.
@@ -52,15 +55,17 @@ def safe_margins(
             (runs if phase.running else rests).append((share, _hour(phase) % HOURS))
     rests.sort()
     near = [_OTHER_HOURS + weight for weight in nearness(_NEAR_H)]
-    hourly = (_margin(rests, near[-hour:] + near[:-hour]) for hour in range(HOURS))
-    return tuple(hourly), _margin(sorted(runs), [1.0] * HOURS)
+    guarded = analysis.response is not None and analysis.timeline.source is not Source.TEMPERATURE
+    tail = _GUARDED_TAIL if guarded and model.t_max is not None else _TAIL
+    hourly = (_margin(rests, near[-h:] + near[:-h], tail, model.off_spread) for h in range(HOURS))
+    return tuple(hourly), _margin(sorted(runs), [1.0] * HOURS, tail, model.on_spread)
 
 
-def _margin(shares: list[tuple[float, int]], weights: list[float]) -> float:
-    left = _TAIL * sum(weights[hour] for _, hour in shares)
+def _margin(shares: list[tuple[float, int]], weights: list[float], tail: float, spread: float) -> float:
+    left = tail * sum(weights[hour] for _, hour in shares)
     for share, hour in shares:
         if (left := left - weights[hour]) < 0:
-            margin = _TAIL_SHARE * share * (1 - _FEW_RESTS / len(shares))
+            margin = _TAIL_SHARE * share * (1 - _FEW_RESTS * spread / len(shares))
             return round(min(LARGEST_MARGIN, max(LEAST_MARGIN, margin)), 2)
     return LEAST_MARGIN
 

@@ -46,6 +46,8 @@ class Response:
     """The share of a cycle by which the true run is longer than the one that was given."""
     lag_s: float = 0.0
     """How late the sensor shows a change: its fitted lag plus its delay."""
+    time_constant_s: float = inf
+    """How quickly the temperature levels off, in a run or a rest."""
 
 
 class _Fit(NamedTuple):
@@ -54,6 +56,7 @@ class _Fit(NamedTuple):
     rise_c: float
     duty: float
     lag: float
+    leak: float = _LEAK_RATES[0]
 
 
 _NO_FIT = _Fit(inf, 1.0, 0.0, 0.0, 0.0)
@@ -123,7 +126,7 @@ class _Shape:
         if cost >= to_beat:
             return None
         low, high = _ends(duty, leak)
-        return _Fit(cost, unexplained, gain * (1 - leak * lag) * (high - low), duty, lag)
+        return _Fit(cost, unexplained, gain * (1 - leak * lag) * (high - low), duty, lag, leak)
 
     def allows(self, fit: _Fit) -> bool:
         """Tell whether a run moves the temperature in the way that is known."""
@@ -148,7 +151,7 @@ def fit_response(
     if best.unexplained > 1 - _LEAST_EXPLAINED:
         return None
     kind = Kind.HEATING if best.rise_c > 0 else Kind.COOLING
-    return Response(kind, abs(best.rise_c), best.duty - shape.duty, best.lag * shape.cycle_s)
+    return Response(kind, abs(best.rise_c), best.duty - shape.duty, best.lag * shape.cycle_s, shape.cycle_s / best.leak)
 
 
 def _with_delay(shape: _Shape, delay: float) -> _Fit:

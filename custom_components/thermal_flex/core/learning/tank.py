@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import ceil, inf
 from statistics import fmean
 
-from ..model import HOUR_S, HOURS, HeatStore
+from ..model import HOUR_S, HOURS, Calibration, HeatStore
 from .load import watched_hours
 from .phases import Phase, Span, cycles
 from .robust import median, quantile, sigma, weighted_quantile
@@ -22,6 +22,8 @@ _STORE_SAMPLES = 600
 _STORE_RANKS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0)
 # The shorter runs only cross the band, and the others make up for a large draw as well.
 _BAND_RUNS = 0.25
+# A tank that runs for more of the time than this is as likely to be small as to be drawn on.
+_BUSIEST = 0.5
 _STANDING_TAIL = 0.01
 
 
@@ -124,28 +126,39 @@ def hourly_duty(phases: list[Phase], start: float, held: list[Span]) -> tuple[fl
     )
 
 
-def study_store(curve: Curve, used: list[Phase], shift_k: float) -> HeatStore | None:
+def study_store(
+    curve: Curve, used: list[Phase], duty: tuple[float, ...] | None, shift_k: float
+) -> HeatStore | None:
     """Work out a tank's heat from its runs, each of which puts back what had been taken.
 
     At any moment of a run, the tank is about as far from full as the run has still to go. Pairing
-    the readings with those times, rank for rank, calibrates a thermometer wherever it sits.
+    the readings with those times, rank for rank, calibrates a thermometer wherever it sits. In a
+    layered tank it falls by another curve, which pairs each run's lowest reading with its length.
     `shift_k` is how far the setpoint has moved since.
     """
     runs = [phase for phase in used if phase.running and curve.covers(phase.start, phase.end)]
-    if not runs:
+    if not runs or not duty or not any(duty):
         return None
-    seconds = [run.seconds for run in runs]
+    # Water that is drawn during a run stretches it, and runs come at the busier hours.
+    net = 1 - min(fmean(duty, weights=duty), _BUSIEST)
+    seconds = [net * run.seconds for run in runs]
     step_s = min(sum(seconds) / _STORE_SAMPLES, median(seconds))
-    moments = [(time, run.end - time) for run in runs for time in _every(run, step_s)]
-    celsius = sorted((curve.at(time) + shift_k for time, _ in moments), reverse=True)
-    to_go_s = sorted(left_s for _, left_s in moments)
-    ranks = (round(share * (len(moments) - 1)) for share in _STORE_RANKS)
+    moments = [(time, net * (run.end - time)) for run in runs for time in _every(run, step_s)]
+    lowest_c = [curve.extremes(run.start, run.end)[0] + shift_k for run in runs]
     return HeatStore(
         band_s=quantile(seconds, _BAND_RUNS),
         usual_run_s=fmean(seconds),
+        long_run_s=fmean(seconds, weights=seconds),
         deepest_s=max(seconds),
-        readings=tuple((round(celsius[rank], 2), round(to_go_s[rank])) for rank in ranks),
+        falling=_by_rank(lowest_c, seconds),
+        rising=_by_rank([curve.at(time) + shift_k for time, _ in moments], [s for _, s in moments]),
     )
+
+
+def _by_rank(celsius: list[float], seconds: list[float]) -> Calibration:
+    celsius, seconds = sorted(celsius, reverse=True), sorted(seconds)
+    ranks = (round(share * (len(seconds) - 1)) for share in _STORE_RANKS)
+    return tuple((round(celsius[rank], 2), round(seconds[rank])) for rank in ranks)
 
 
 def _every(phase: Phase, step_s: float) -> Iterator[float]:

@@ -1,6 +1,7 @@
 """The appliance profile that a home publishes: no names, entity ids or temperatures."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 import voluptuous as vol
@@ -38,6 +39,24 @@ class Availability:
         return since_quiet + (end - start) <= (quiet_from - quiet_until) % DAY_S
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TankTerms:
+    """What ends a tank's pauses. Heat is counted as the running time that would replace it."""
+
+    limit_s: float
+    """The heat that draws can take from it when full before its thermometer ends a pause."""
+    clear_s: float
+    """What a run has still to put back when its thermometer first allows a pause."""
+    spare_s: float
+    """The heat that it counts on having to spare as a run begins."""
+    standing_s: float
+    """The longest pause that its standing loss allows when it is full."""
+    mean_run_s: float
+    """The mean of what its runs have put back, less what was drawn while they lasted."""
+    long_run_s: float
+    """The same, with each run counted by its length."""
+
+
 _PROFILE = record(
     {
         "id": identifier,
@@ -67,8 +86,7 @@ _PROFILE = record(
         vol.Optional("hourly_duty"): vol.Maybe(items(number(0, 1), 24, 24)),
         vol.Optional("band_s"): number(0, MAX_PHASE_S),
         vol.Optional("reserve_s"): number(0, MAX_PHASE_S),
-        vol.Optional("limit_s"): number(0, MAX_PHASE_S),
-        vol.Optional("spare_s"): number(0, MAX_PHASE_S),
+        vol.Optional("tank"): record({f.name: number(0, MAX_PHASE_S) for f in fields(TankTerms)}),
         vol.Optional("waits"): bool,
         vol.Optional("outlook"): record(
             {
@@ -77,6 +95,7 @@ _PROFILE = record(
                 "ready": items(number(0, 1), HOURS, HOURS),
                 "boost_margin": _MARGIN,
                 vol.Optional("duty_error"): number(0, 1),
+                vol.Optional("time_constant_s"): number(0),
             }
         ),
         vol.Optional("abilities"): items(identifier, _MAX_ABILITIES),
@@ -107,10 +126,7 @@ class Profile:
     """The running time that crosses the learned band; 0 without a thermometer."""
     reserve_s: float = 0.0
     """The running time that would refill the band's widening, where the owner allows one."""
-    limit_s: float | None = None
-    """The running time that would refill a tank from where its thermometer ends a pause."""
-    spare_s: float | None = None
-    """The running time's worth of heat that a tank counts on having to spare as a run begins."""
+    tank: TankTerms | None = None
     waits: bool = False
     """Whether, once released, it stays as it was held until its own thermostat switches."""
     outlook: Outlook | None = None
@@ -145,7 +161,7 @@ class Profile:
         data["abilities"] = list(self.abilities)
         if outlook := data["outlook"]:
             outlook |= {name: list(outlook[name]) for name in ("duty", "margin", "ready")}
-        for name in ("limit_s", "spare_s", "waits", "outlook", "abilities"):
+        for name in ("tank", "waits", "outlook", "abilities"):
             if data[name] is None or data[name] is False or data[name] == []:
                 del data[name]
         return data
@@ -153,9 +169,18 @@ class Profile:
     @classmethod
     def from_wire(cls, data: object) -> Self:
         """Read a JSON object."""
-        fields = validate(_PROFILE, data)
-        fields["protections"] = Protections(**fields["protections"])
-        fields["availability"] = Availability(**fields["availability"])
-        if "outlook" in fields:
-            fields["outlook"] = Outlook(**fields["outlook"])
-        return cls(**fields)
+        return cls.from_checked(validate(_PROFILE, data))
+
+    @classmethod
+    def from_checked(cls, data: Mapping[str, Any]) -> Self:
+        """Read a JSON object that has been through `from_wire` before, without checking it."""
+        parts: dict[str, Any] = {
+            "kind": Kind(data["kind"]),
+            "pattern": Pattern(data.get("pattern", Pattern.CYCLE)),
+            "protections": Protections(**data["protections"]),
+            "directions": tuple(map(Direction, data["directions"])),
+            "availability": Availability(**data["availability"]),
+            "tank": TankTerms(**data["tank"]) if "tank" in data else None,
+            "outlook": Outlook(**data["outlook"]) if "outlook" in data else None,
+        }
+        return cls(**{**data, **parts})

@@ -16,11 +16,10 @@ from thermal_flex_hub.core.model import HOUR_S, Direction
 from ..classes import BAND_SHARE_OF_RUN
 from ..pool import Bools, Floats, Ints, Pool, duty_at
 from ..request import FlexRequest
+from .draws import draw_mix
 
-# Profiles do not say how hot water is used, so these are typical figures.
+# Profiles do not say how much of the load is standing loss, so this is a typical figure.
 _STANDING_LOSS_W = 90.0
-# Showers and taps: each one's share of the energy, its mean joules, and their gamma shape.
-_DRAWS = ((0.6, 2.2 * 3.6e6, 6), (0.4, 0.25 * 3.6e6, 2))
 _WARM_UP_S = 8 * HOUR_S
 _WARM_UP_STEP_S = 240.0
 
@@ -54,6 +53,7 @@ class TankSample:
         self.power_w = self._own.power_squared / self._own.power_w
         self.stands_for = totals[-1] / count / self.power_w
         self._band_s = band_s(self._own, request).astype(np.float32)
+        self._mix = draw_mix(self._own, self.power_w, self._band_s)
         daily = members.hourly_duty.mean(axis=1)
         self._loss = np.minimum(_STANDING_LOSS_W * members.count / members.power_w, daily / 2)
         deficit_s = (self._band_s * self.random.random(count)).astype(np.float32)
@@ -80,20 +80,28 @@ class TankSample:
             choices.astype(np.float32), (len(choices), *shape)
         )
         twin = state = self._state
-        floor_s = own.limit_s.astype(np.float32)
+        clear_s = own.clear_s.astype(np.float32)
+        # Cold water reaches a low thermometer with a draw that is small beside the deficit.
+        per_s = (own.limit_s / np.maximum(own.clear_s, 1e-3)).astype(np.float32)
         # A home ends a pause when the draws that it expects have used up its spare heat.
         longest_s = own.max_hold_s
         if reduces:
             longest_s = np.minimum(longest_s, own.spare_s / np.maximum(own.duty, 1e-3))
         # Seconds of hold that the controller allows for each second of room.
         rate = own.margin / (np.maximum(self._loss[self._of], 1e-3) if reduces else 1.0)
+        if reduces:
+            told = own.standing_s / np.maximum(own.limit_s, 1.0)
+            rate = np.where(own.mean_run_s > 0, told, rate)
         wait_s = np.maximum(first_s, own.min_phase_s.astype(np.float32))
+        wait_s += own.lag_s
         due_s = wait_s - self._age_s
-        free_s, ends_s, holds, total_s = np.zeros((4, *shape), dtype=np.float32)
+        floor_s, free_s, ends_s, holds, total_s = np.zeros((5, *shape), dtype=np.float32)
         held, effect = np.zeros(shape, dtype=bool), np.zeros((steps, shape[0]))
         for step, added_s in enumerate(self._draws(request.fixed_start, step_s, steps)):
             now_s, middle_s = step * step_s, (step + 0.5) * step_s
-            room_s = floor_s - state.deficit_s if reduces else state.deficit_s
+            room_s = state.deficit_s
+            if reduces:
+                room_s = np.where(held, floor_s - room_s, per_s * (clear_s - room_s))
             was_held, held = held, held & ((middle_s < free_s) | (middle_s < ends_s) & (room_s > 0))
             np.copyto(due_s, now_s + wait_s, where=was_held & ~held)
             in_phase = (state.calling == reduces) & ~held
@@ -111,6 +119,7 @@ class TankSample:
                 fits = length_s >= np.maximum(own.min_hold_s[tank], 1)
                 where = variant[fits], tank[fits]
                 ends_s[where] = np.minimum(now_s + length_s[fits], until_s[where])
+                floor_s[where] = np.broadcast_to(state.deficit_s, shape)[where] + room[fits]
                 free_s[where] = now_s + own.min_hold_s[where[1]]
                 wait_s[where] = np.maximum(next_s[where], own.min_phase_s[where[1]])
                 held[where] = True
@@ -142,14 +151,13 @@ class TankSample:
         use_s = step_s * np.maximum(duty - self._loss[:, None], 0.0)
         standing_s = (step_s * self._loss[self._of]).astype(np.float32)
         for step in range(steps):
-            added_s, totals_j = standing_s.copy(), np.cumsum(use_s[self._of, step] * self.power_w)
-            for share, size_j, shape in _DRAWS:
+            added_s = standing_s.copy()
+            for share, size_s, shape in self._mix:
+                due = np.cumsum(share * use_s[self._of, step] / size_s)
                 # As many draws as are due, to the nearest one, which keeps a small sample steady.
-                draws = int(totals_j[-1] * share / size_j + random.random())
-                hit = np.searchsorted(totals_j, totals_j[-1] * random.random(draws)) % count
-                np.add.at(
-                    added_s, hit, random.gamma(shape, size_j / shape, draws) / self.power_w[hit]
-                )
+                draws = int(due[-1] + random.random())
+                hit = np.searchsorted(due, due[-1] * random.random(draws)) % count
+                np.add.at(added_s, hit, random.gamma(shape, size_s[hit] / shape))
             yield added_s
 
 

@@ -66,7 +66,7 @@ class Tanks:
     def _list_choices(self) -> Ints:
         """The fields of `Choice` after its chance."""
         request, grid, members = self._request, self._grid, self.members
-        room_s = np.average(members.limit_s, weights=members.power_w)
+        room_s = np.average(members.clear_s, weights=members.power_w)
         end_s, pauses = ceil(request.duration_s), request.pauses
         # Running for a while first leaves room for the next draw.
         ways = [

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Integer, and_, bindparam, select, tuple_
 
-from thermal_flex_hub.core.messages import Availability, MessageError, Profile
-from thermal_flex_hub.core.model import Direction, Kind, Pattern, Protections
+from thermal_flex_hub.core.messages import MessageError, Profile
 from thermal_flex_hub.planning import Fleet, Totals, class_key, class_sums
 from thermal_flex_hub.store import Database
 from thermal_flex_hub.store.schema import homes, offers
@@ -45,14 +44,7 @@ _CHANGES = (
 def _read(stored: dict[str, Any]) -> Profile:
     """Read a profile that was checked when it came. Checking again would triple a hub's start."""
     try:
-        parts: dict[str, Any] = {
-            "kind": Kind(stored["kind"]),
-            "pattern": Pattern(stored["pattern"]),
-            "protections": Protections(**stored["protections"]),
-            "directions": tuple(map(Direction, stored["directions"])),
-            "availability": Availability(**stored["availability"]),
-        }
-        return Profile(**stored | parts)
+        return Profile.from_checked(stored)
     except (KeyError, TypeError, ValueError):
         return Profile.from_wire(stored)  # Another version stored it.
 

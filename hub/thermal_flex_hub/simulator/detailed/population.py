@@ -30,8 +30,8 @@ PLANTS: Mapping[str, PlantFactory] = {
     "room_cooling": Rooms,
     "room_heating": Rooms,
 }
-# Long enough for nearly every fridge to have a run that can be paused, and then to start again.
-_FIRST_EVENT_S, _FIRST_RECOVERY_S = 4 * HOUR_S, 1.5 * HOUR_S
+# Long enough for nearly every fridge to have runs that can be paused, and then to start again.
+_FIRST_EVENT_S, _FIRST_RECOVERY_S = 6 * HOUR_S, 1.5 * HOUR_S
 
 
 class DetailedPopulation:
@@ -130,12 +130,15 @@ class DetailedPopulation:
 
 @dataclass(frozen=True, slots=True)
 class _AtFirstChance:
-    """The rule of an earlier event, which paused everything once."""
+    """The rule of earlier events, which paused everything twice, in different cycles."""
 
     tail_s: float = 0.0
 
     def slot(self, flex: Flex, phase_start_s: float, earlier: Sequence[PastHold]) -> Slot | None:
-        return None if earlier else Slot(0.0)
+        if not earlier:
+            return Slot(0.0)
+        later = len(earlier) == 1 and phase_start_s > earlier[0].end_s + flex.other_s
+        return Slot(0.0) if later else None
 
 
 def _have_first_pauses(street: Street) -> None:

@@ -1,7 +1,8 @@
 """A trial: copies of one plant's homes live through an event, beside an untouched twin."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -30,6 +31,8 @@ class Trial:
         self.controllers = {index: self._instruct(index) for index in self._orders}
         self._busy = np.isin(np.arange(count), list(self._orders))
         self._wake_at = np.where(self._busy, -inf, inf)
+        self._outdated: set[int] = set()
+        """The homes whose band has moved with their setpoint."""
         self._held: dict[int, float] = {}
         self._cut, self._shift_k = np.zeros(count, dtype=bool), np.zeros(count)
         self._beyond_s, self._cold_s = np.zeros(count), np.zeros((2, count))
@@ -56,9 +59,15 @@ class Trial:
                 self._decide(index, now)
             minute = int((now - first) // MINUTE_S)
             now += STEP_S
+            setpoint_c = copy(self._plant.setpoint_c)
             self._plant.step(now, self._cut, self._shift_k)
             self._twin.step(now, *untouched)
             news = self._sensors.report(now, self._plant, self._learners, self._busy)
+            if setpoint_c is not None:
+                # A step of the owner's schedule takes the place of our setpoint.
+                stepped = (self._plant.setpoint_c != setpoint_c) & self._busy
+                self._shift_k[stepped], news = 0.0, news | stepped
+                self._outdated.update(np.flatnonzero(stepped).tolist())
             steps[minute] += 1
             for side, plant in enumerate((self._plant, self._twin)):
                 self._watts[side, minute] += np.maximum(plant.watts - plant.standby_w, 0.0)
@@ -84,6 +93,12 @@ class Trial:
         now = max(step_at, wake_at) if wake_at <= step_at + STEP_S / 2 else step_at
         while True:
             seen = self._observe(index, now)
+            if index in self._held and not (self._cut[index] or self._shift_k[index]):
+                seen = replace(seen, control=Control.TAKEN)
+                del self._held[index]
+                self._learners[index].release(now)
+            if index in self._outdated and index not in self._held:
+                self._review(index, now)
             step = controller.step(now, seen)
             run.holds += [
                 HoldReport(
@@ -102,6 +117,14 @@ class Trial:
         over = all(now > order.end + order.rule.tail_s for order in self._orders[index])
         if over and not controller.owes_release and self._released_at[index] == -inf:
             self._busy[index] = False
+
+    def _review(self, index: int, now: float) -> None:
+        learner, controller = self._learners[index], self.controllers[index]
+        self._outdated.remove(index)
+        if self._plant.setpoint_c is not None:
+            learner.add_setpoint(now, float(self._plant.setpoint_c[index]))
+        model, planned = learner.verdict(now).model, controller.model
+        controller.model = model and planned and model.with_cycle_of(planned)
 
     def _observe(self, index: int, now: float) -> Observation:
         learner = self._learners[index]

@@ -117,9 +117,12 @@ class World:
         return rig
 
     async def add(
-        self, kind, *, position_s=600, learned=True, wiring=None, choices=None, **options
+        self, kind, *, position_s=600, learned=True, wiring=None, choices=None, new=False, **options
     ):
-        """Add an appliance, watched for half a day and now `position_s` into a cycle."""
+        """Add an appliance, watched for half a day and now `position_s` into a cycle.
+
+        Unless it is `new`, a first pause has shown that it restarts as soon as it has power.
+        """
         if self.entry is None:
             await self.start()
         hass, rig = self.hass, await self.install(kind, **options)
@@ -149,6 +152,10 @@ class World:
         )
         hass.config_entries.async_add_subentry(self.entry, rig.subentry)
         await self.settle()
+        if not new and wiring.is_plug:
+            rig.appliance.controller._memory.restarted(0.0)
+            rig.appliance.driver.step()
+            await self.settle()
         return rig
 
     def _seed(self, rig, config, position_s):

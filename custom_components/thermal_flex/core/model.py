@@ -16,6 +16,8 @@ DAY_S = 24 * HOUR_S
 WIDE_MARGIN_DEVIATIONS = 2.4
 LEAST_WIDE_MARGIN = 0.4
 HOURS = 24
+OUTLOOK_S = (HOURS - 2) * HOUR_S
+"""How far ahead an outlook holds: a day, less the hour just past and the time until its renewal."""
 # However even the rests have been, a door may open. The least is the least that a profile can say.
 LEAST_MARGIN, LARGEST_MARGIN = 0.05, 0.85
 # Beyond these shares of the time spent running, an appliance hardly cycles at all.

@@ -253,7 +253,8 @@ class Appliance:
         self.home.reports.meter(self.id, self.power_w)
         doubts = (self.withdrawal.reason, self.driver.alerts.open)
         holding = self.controller.holding
-        offered = (model, self.config, seen.control, holding, self._directions, doubts)
+        terms = self.controller.protections
+        offered = (model, terms, self.config, seen.control, holding, self._directions, doubts)
         if offered != self._offered:
             self._offered = offered
             self.home.appliance_changed(self)

@@ -138,5 +138,7 @@ class WithdrawalMonitor:
 
 def _longest_rest_s(model: ApplianceModel) -> float:
     cycles_s = STALLED_CYCLES * (model.on_s + model.off_s)
-    # A tank that nobody draws from runs only to make up its standing losses.
-    return max(cycles_s, DAY_S) if model.pattern is Pattern.DRAWS else cycles_s
+    # A tank that nobody draws from runs only to make up its standing losses. A room may rest all
+    # night, and its outlook says when it will not.
+    rests_long = model.pattern is Pattern.DRAWS or (model.outlook and model.outlook.duty_error)
+    return max(cycles_s, DAY_S) if rests_long else cycles_s

@@ -1,7 +1,7 @@
 """Appliance classes, whose totals can be kept by addition alone."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import asdict, fields
 from enum import IntEnum
 from math import ceil, floor, log, log2
 from operator import mul
@@ -14,14 +14,11 @@ from thermal_flex_hub.core.model import CYCLING_DUTY, HOURS, Direction, Outlook,
 from .errors import PlanningError
 from .trust import trust_in
 
-_VERSION = "2"
+_VERSION = "1"
 # Availability is rounded towards less of it, to this many minutes.
 _SLOT_MINUTES = 15
 # A higher daily limit is as good as this one.
 _MANY_EVENTS = 12
-BAND_SHARE_OF_RUN = 0.7
-"""Where a tank's band is not known, crossing it is taken to be this much of a usual run."""
-_NO_TANK = TankTerms(**{field.name: 0.0 for field in fields(TankTerms)})
 
 SCALAR_SUMS = (
     "count",
@@ -40,21 +37,21 @@ SCALAR_SUMS = (
     "min_rest_s",
     "reserve_s",
     "band_s",
-    "limit_s",
-    "clear_s",
-    "spare_s",
-    "standing_s",
-    "mean_run_s",
-    "long_run_s",
-    "leak_per_s",
-    "boost_margin",
-    "duty_error",
-    "doubt",
-    "ready",
 )
-# The last three are weighted by `ready` as well, and go by the load while it cycles.
-HOURLY_SUMS = ("duty", "ready", "margin", "cycling", "cycling_squared")
-SUM_NAMES = (*SCALAR_SUMS, *(f"{name}_{hour:02}" for name in HOURLY_SUMS for hour in range(HOURS)))
+# These are 0 for a profile that says nothing of them, and may be left off the end of the sums.
+EXTRA_SUMS = (
+    *("unready", "doubt"),
+    *(field.name for field in fields(TankTerms)),
+    *("boost_margin", "duty_error", "leak_per_s"),
+)
+# An outlook's curves. The last three are weighted by the first as well.
+OUTLOOK_SUMS = ("ready", "margin", "cycling", "cycling_squared")
+SUM_NAMES = (
+    *SCALAR_SUMS,
+    *(f"duty_{hour:02}" for hour in range(HOURS)),
+    *EXTRA_SUMS,
+    *(f"{name}_{hour:02}" for name in OUTLOOK_SUMS for hour in range(HOURS)),
+)
 
 
 class Course(IntEnum):
@@ -84,13 +81,16 @@ class ClassShape(NamedTuple):
     doubted: int = 0
 
 
+_FIRST_FIELDS = len(ClassShape._fields) - len(ClassShape._field_defaults)
+
+
 def class_key(profile: Profile) -> str:
     """Name the class of appliances that behave like this one and are available when it is."""
     protections = profile.protections
     longest_s = min(protections.max_pause_s, MAX_PHASE_S)
     step_s = 300 if longest_s >= 900 else 60 if longest_s >= 60 else 1
     draws = profile.pattern is Pattern.DRAWS
-    tank = _tank_terms(profile)
+    tank = profile.tank
     course, on_s, off_s = _course(profile), profile.on_s, profile.off_s
     # The paper's rules stop dead at a run length, so that one is cut finest.
     on, off = round(8 * log2(on_s)), 0 if draws else round(6 * log2(off_s))
@@ -106,13 +106,17 @@ def class_key(profile: Profile) -> str:
         margin=round(20 * profile.margin),
         min_run=round(2 * log2(1 + protections.min_run_s / 60)),
         min_rest=round(2 * log2(1 + protections.min_rest_s / 60)),
-        reserve=round(2 * log2(1 + tank.limit_s / 300)) if draws else 0,
+        reserve=round(2 * log2(1 + (tank.limit_s if tank else profile.reserve_s) / 300)) * draws,
         course=course.value,
         waits=int(profile.waits and not draws),
-        spare=round(log2(1 + tank.spare_s / 300)) if draws else 0,
+        spare=1 + round(log2(1 + tank.spare_s / 300)) if tank and draws else 0,
         doubted=round(10 * trust_in(profile).doubt),
     )
-    parts = (shape, _round_availability(profile.availability))
+    extra = shape[_FIRST_FIELDS:]
+    parts = (
+        shape if any(extra) else shape[:_FIRST_FIELDS],
+        _round_availability(profile.availability),
+    )
     return "/".join((_VERSION, *(",".join(map(str, part)) for part in parts)))
 
 
@@ -121,13 +125,17 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
     power_w, log_on, log_off = profile.power_w, log(profile.on_s), log(profile.off_s)
     duty, outlook = profile.on_s / (profile.on_s + profile.off_s), profile.outlook
     hourly: Sequence[float] = ()
+    trust = trust_in(profile)
+    extra = {"unready": 1 - trust.ready, "doubt": trust.doubt}
     if profile.pattern is Pattern.DRAWS:
         hourly, outlook = profile.hourly_duty or (duty,) * HOURS, None
+        extra |= asdict(profile.tank) if profile.tank else {}
     elif outlook is not None:
-        hourly = _hourly(outlook)
+        hourly = outlook.duty
+        extra |= {"boost_margin": outlook.boost_margin, "duty_error": outlook.duty_error}
+        extra["leak_per_s"] = outlook.time_constant_s and 1 / max(outlook.time_constant_s, 1.0)
     if hourly:
-        duty = sum(hourly[:HOURS]) / HOURS
-    trust, tank = trust_in(profile), _tank_terms(profile)
+        duty = sum(hourly) / HOURS
     weighted = (
         power_w,
         duty,
@@ -142,46 +150,29 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
         profile.protections.min_rest_s,
         profile.reserve_s,
         profile.band_s,
-        tank.limit_s,
-        max(tank.limit_s, tank.clear_s),
-        tank.spare_s,
-        tank.standing_s,
-        tank.mean_run_s,
-        tank.long_run_s,
-        1 / max(outlook.time_constant_s, 1.0) if outlook and outlook.time_constant_s else 0.0,
-        outlook.boost_margin if outlook else profile.margin,
-        outlook.duty_error if outlook else 0.0,
-        trust.doubt,
-        trust.ready,
-        *hourly,
+        *(hourly or (0.0,) * HOURS),
+        *(extra.get(name, 0.0) for name in EXTRA_SUMS),
+        *(_curves(outlook) if outlook else ()),
     )
     sums = (1.0, power_w, *[power_w * value for value in weighted])
     return sums + (0.0,) * (len(SUM_NAMES) - len(sums))
 
 
-def _hourly(outlook: Outlook) -> list[float]:
-    """Return an outlook's curves, in the order of `HOURLY_SUMS`."""
+def _curves(outlook: Outlook) -> list[float]:
+    """Return an outlook's curves, in the order of `OUTLOOK_SUMS`."""
     least, most = CYCLING_DUTY
     # Under the least, it is as if it cycled at that load for a share of the time.
     ready = [r * min(1.0, d / least) for r, d in zip(outlook.ready, outlook.duty, strict=True)]
     cycling = [min(max(duty, least), most) for duty in outlook.duty]
     weighted = list(map(mul, ready, cycling))
     margins = map(mul, ready, outlook.margin)
-    return [*outlook.duty, *ready, *margins, *weighted, *map(mul, weighted, cycling)]
+    return [*ready, *margins, *weighted, *map(mul, weighted, cycling)]
 
 
 def _course(profile: Profile) -> Course:
     if profile.outlook is None or profile.pattern is Pattern.DRAWS:
         return Course.CONSTANT
     return Course.WEATHER if profile.outlook.duty_error else Course.DAILY
-
-
-def _tank_terms(profile: Profile) -> TankTerms:
-    """Without terms of its own, a tank is well mixed and counts only on its thermometer."""
-    if profile.pattern is not Pattern.DRAWS:
-        return _NO_TANK
-    limit_s = (profile.band_s or BAND_SHARE_OF_RUN * profile.on_s) + profile.reserve_s
-    return profile.tank or replace(_NO_TANK, limit_s=limit_s, spare_s=MAX_PHASE_S)
 
 
 def split_key(key: str) -> tuple[str, str]:

@@ -7,9 +7,17 @@ from typing import Self
 import numpy as np
 
 from thermal_flex_hub.core.messages import Profile
-from thermal_flex_hub.core.model import DAY_S, HOUR_S, Direction, Pattern
+from thermal_flex_hub.core.model import DAY_S, HOUR_S, HOURS, Direction, Pattern
 
-from .classes import HOURLY_SUMS, SCALAR_SUMS, ClassShape, Course, class_key, class_sums
+from .classes import (
+    EXTRA_SUMS,
+    OUTLOOK_SUMS,
+    SCALAR_SUMS,
+    ClassShape,
+    Course,
+    class_key,
+    class_sums,
+)
 from .clusters import cluster
 from .hours import at_hour
 from .pool import Floats, Ints, Pool, duty_at
@@ -77,9 +85,11 @@ class Fleet:
         totals = np.column_stack([column[: len(codes)].astype(float) for column in sums])
         # Totals kept by adding and subtracting drift a little, perhaps to below zero.
         means = np.maximum(totals / totals[:, 1:2], 0.0)
-        self._means = dict(zip(SCALAR_SUMS, means.T.copy(), strict=False))
-        curves = np.split(means[:, len(SCALAR_SUMS) :], len(HOURLY_SUMS), axis=1)
-        self._hourly = {name: own.copy() for name, own in zip(HOURLY_SUMS, curves, strict=True)}
+        ends = np.cumsum([len(SCALAR_SUMS), HOURS, len(EXTRA_SUMS), *[HOURS] * len(OUTLOOK_SUMS)])
+        scalars, duty, extras, *curves = np.split(means, ends[:-1], axis=1)
+        columns = np.hstack([scalars, extras]).T.copy()
+        self._means = dict(zip((*SCALAR_SUMS, *EXTRA_SUMS), columns, strict=True))
+        self._hourly = {"duty": duty.copy(), **dict(zip(OUTLOOK_SUMS, curves, strict=True))}
         self._power_w = totals[:, 1].copy()
         varies = (self._codes["draws"] > 0) | (self._codes["course"] != Course.CONSTANT)
         constant_w = float(self._power_w @ np.where(varies, 0.0, self._means["duty"]))
@@ -169,11 +179,11 @@ class Fleet:
     ) -> Pool:
         """The classes that can take part in an event."""
         pool, which = at_hour(
-            self._pool(openness).scaled(self._means["ready"]),
+            self._pool(openness).scaled(1 - self._means["unready"]),
             self._codes["course"],
             self._hourly,
             start + duration_s / 2,
-            foreseen=start < conditions.outlooks_end,
+            foreseen=conditions.outlooks_end is None or start < conditions.outlooks_end,
         )
         learned_per_s = _LEAK_THAT_LASTS * self._means["leak_per_s"][which]
         assumed_per_s = max(conditions.curvature, _LINEAR) / pool.other_s
@@ -183,7 +193,8 @@ class Fleet:
             lag_s=np.minimum(conditions.meter_lag_s, 0.05 * np.minimum(pool.phase_s, pool.other_s)),
         )
         if direction is Direction.INCREASE:
-            pool = _swapped(pool, np.maximum(self._means["boost_margin"], 0.01)[which])
+            margin = self._means["boost_margin"][which]
+            pool = _swapped(pool, np.where(margin > 0, margin, pool.margin))
         pool = pool.take((self._can_move(direction)[which] > 0) & (pool.power_w > 1e-6))
         if (tanks := pool.draws > 0).any():
             running = duty_at(pool.hourly_duty[tanks], instants(start, duration_s)).mean(axis=1)

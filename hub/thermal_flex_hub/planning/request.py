@@ -96,8 +96,8 @@ class Conditions:
     """How late a home sees a run begin."""
     ideal: bool = False
     """Whether positions and lots are spread evenly, which leaves nothing to chance."""
-    outlooks_end: float = inf
-    """The Unix time up to which the homes have looked ahead at the weather."""
+    outlooks_end: float | None = None
+    """The Unix time up to which homes have looked ahead at the weather; None for any time."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.reach <= 1:

@@ -36,7 +36,7 @@ class TotalsTable(Generic[_Key]):
             self._rows[key] = row = self._free.pop()
             self.codes[row] = self._codes_of(key)
         total = self.sums[row]
-        total += sums[: len(total)]
+        total[: len(sums)] += sums[: len(total)]
         if total[0] < 0.5:
             total[:] = 0.0
             self._free.append(self._rows.pop(key))

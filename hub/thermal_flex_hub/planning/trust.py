@@ -38,7 +38,9 @@ def trust_in(profile: Profile) -> Trust:
     if GUARDS in profile.abilities:
         if profile.tank is None:
             return _LEARNED_CYCLE if profile.outlook else _FULL
-        return Trust(doubt=_NARROW_TANK_DOUBT * min(1.0, profile.band_s / (profile.tank.limit_s or 1)))
+        return Trust(
+            doubt=_NARROW_TANK_DOUBT * min(1.0, profile.band_s / (profile.tank.limit_s or 1))
+        )
     if profile.pattern is Pattern.DRAWS:
         return _OLD_TANK
     if profile.kind is Kind.HEATING or profile.power_w > LARGEST_FRIDGE_W:

@@ -3,10 +3,11 @@
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
 
 from sqlalchemy import select
 
-from thermal_flex_hub.core.model import HOUR_S
+from thermal_flex_hub.core.model import HOUR_S, OUTLOOK_S
 from thermal_flex_hub.settings import HubSettings, networks, servers
 from thermal_flex_hub.store import Database
 from thermal_flex_hub.store.migrate import migrate, sole_use
@@ -111,7 +112,10 @@ class Hub:
                     self.first_tokens[role] = made["token"]
 
     async def _follow_results(self) -> None:
-        self.planner.conditions = await self.settlement.conditions()
+        # In whole hours, since a change of the conditions outdates the capacity that is kept.
+        outlooks_end = HOUR_S * (time.time() // HOUR_S) + OUTLOOK_S
+        measured = await self.settlement.conditions()
+        self.planner.conditions = replace(measured, outlooks_end=outlooks_end)
 
     def _add_jobs(self, webhooks: WebhookSender) -> None:
         # Notifications make these prompt; the polling makes them certain.

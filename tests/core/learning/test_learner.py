@@ -129,7 +129,7 @@ def test_it_follows_the_season_and_is_cautious_meanwhile():
     early = feed(summer[:20], learner=learner).verdict(learner.last_time).model
     assert early.margin * early.off_s <= 1500
     late = feed(summer[20:], learner=learner).verdict(learner.last_time).model
-    assert (late.on_s, late.off_s, late.margin) == (1200, 1500, 0.85)
+    assert (late.on_s, late.off_s, late.margin) == (1200, 1500, 0.8)
 
 
 @pytest.mark.parametrize(

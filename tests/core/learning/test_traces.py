@@ -5,6 +5,7 @@ import pytest
 from support.histories import DAY, HOUR, PERTURBATIONS, feed, resampled, verdict_of, with_defrosts
 from support.traces import ORIGINS, power_trace, true_figures
 from thermal_flex_hub.core.learning import Learner, LearningStatus, VerdictReason
+from thermal_flex_hub.core.learning.phases import cycles
 
 pytestmark = pytest.mark.parametrize("origin", ORIGINS)
 
@@ -37,8 +38,14 @@ def test_standby_draw_is_not_offered(origin):
     assert model.standby_w == pytest.approx(17, abs=2)
 
 
-def test_an_irregular_fridge_gets_the_smallest_margin(origin):
-    assert verdict_of(power_trace(origin, "fridge-two-levels")).model.margin == 0.5
+def test_an_irregular_fridge_gets_pauses_that_fit_its_shorter_rests(origin):
+    learner = feed(power_trace(origin, "fridge-two-levels"))
+    model = learner.verdict(learner.last_time).model
+    pairs = cycles(learner.analysis(learner.last_time).used)
+    assert model.margin == {"generated": 0.55, "measured": 0.3}[origin]
+    longest_s = model.margin * model.off_s
+    too_long = [longest_s * min(run.seconds / model.on_s, 1) > rest.seconds for run, rest in pairs]
+    assert sum(too_long) <= 0.05 * len(pairs)
 
 
 @pytest.mark.parametrize("defrost_w", [None, 300])

@@ -33,7 +33,7 @@ def fridge(tmp_path):
     [
         ("freezer", {"status": "ready", "v_per_h": None}),
         ("fridge-long-runs", {"status": "ready", "on_s": pytest.approx(24.5 * 60, rel=0.05)}),
-        ("fridge-two-levels", {"margin": 0.5}),
+        ("fridge-two-levels", {"margin": 0.55}),
         ("fridge-never-stops", {"status": "unsuitable", "reason_code": "never_stops"}),
         ("washing-machine", {"status": "unsuitable"}),
     ],
@@ -83,7 +83,7 @@ def test_verdicts_without_a_meter_and_with_stated_watts(samples, expected, with_
     [
         ("freezer", {"status": "ready", "v_per_h": None}),
         ("fridge-long-runs", {"status": "ready"}),
-        ("fridge-two-levels", {"margin": 0.5}),
+        ("fridge-two-levels", {"margin": 0.3}),
         ("fridge-never-stops", {"status": "unsuitable", "reason_code": "never_stops"}),
         ("fermentation-fridge", {"kind": "cooling", "power_w": None}),
         ("water-heater-lab", {"kind": "heating", "pattern": "draws", "cycles": 3}),

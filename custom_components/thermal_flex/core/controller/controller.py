@@ -176,7 +176,9 @@ class Controller:
         """Whether it is yet to show how long it waits after a power cut, and will be able to."""
         if self.model is None or not self.model.may_delay_restart or self._memory.restart_delays_s:
             return False
-        return self.settings.cuts_power and self.settings.senses_running
+        # An owner who has set no shortest rest has said that there is no compressor.
+        has_compressor = self.settings.protections.min_rest_s > 0
+        return has_compressor and self.settings.cuts_power and self.settings.senses_running
 
     def limit_c(self, direction: Direction) -> float | None:
         """The temperature that a hold must not pass, where one is known."""

@@ -91,7 +91,7 @@ class Memory:
     def restarted(self, delay_s: float, *, at_limit: bool = False) -> None:
         """Note how long the appliance took to run after its power returned.
 
-        An unusually long wait that ended about `at_limit` was the thermostat's, and hides any other.
+        An unusually long wait that ended about `at_limit` was the thermostat's, and hides others.
         """
         self.waits = at_limit and delay_s > LONGEST_USUAL_DELAY_S + MIN_RESTART_DELAY_S
         delay_s = LONGEST_USUAL_DELAY_S if self.waits else delay_s

@@ -101,14 +101,16 @@ class Situation:
         if store is None or duty is None or shortfall_s is None:
             return self.flex.margin * self.natural_s
         # Draws are what is uncertain in a tank, so the margin is kept on the heat that they take.
-        spare_s = self.flex.margin * store.deepest_s - shortfall_s
+        limit_c = limit_for(self.direction, self.model, self.settings)
+        capacity_s = stored_heat.capacity_s(self.model, store, limit_c)
+        spare_s = self.flex.margin * (capacity_s - shortfall_s)
         return min(STANDING_MARGIN * self.natural_s, stored_heat.lasts_s(duty, self.now, spare_s))
 
 
 def limit_for(
     direction: Direction, model: ApplianceModel, settings: ControllerSettings
 ) -> float | None:
-    """The temperature at which a hold ends: the furthest that it ordinarily goes, or the owner's."""
+    """The temperature at which a hold ends: as far as it ordinarily goes, or the owner's limit."""
     warms = _warms(direction, model)
     learned, chosen = (model.t_max, settings.high_c) if warms else (model.t_min, settings.low_c)
     if learned is not None:

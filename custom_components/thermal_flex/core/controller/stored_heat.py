@@ -6,7 +6,22 @@ shows nothing until the hot water is nearly gone, so this estimate limits a paus
 
 from collections.abc import Iterator, Sequence
 
-from ..model import HOUR_S, HOURS, HeatStore
+from ..model import HOUR_S, HOURS, ApplianceModel, HeatStore, shortfall_at
+
+# A thermometer that falls this far in an ordinary run is low enough to see the heat leave.
+_SEEN_FALL_K = 2.5
+
+
+def capacity_s(model: ApplianceModel, store: HeatStore, limit_c: float | None) -> float:
+    """Return the heat that it is known to hold above its limit.
+
+    That is as much as its household has taken, or more if its thermometer can vouch for more.
+    """
+    if limit_c is None or model.t_max is None or not model.v_per_h:
+        return store.deepest_s
+    if shortfall_at(store.falling, model.t_max - _SEEN_FALL_K, model.v_per_h) > store.usual_run_s:
+        return store.deepest_s
+    return max(store.deepest_s, shortfall_at(store.falling, limit_c, model.v_per_h))
 
 
 def shortfall_s(store: HeatStore, position_s: float, carried_s: float | None) -> float:

@@ -1,4 +1,4 @@
-"""The terms on which an appliance takes part: what its controller applies, and so what it offers."""
+"""The terms on which an appliance takes part: what its controller applies and it offers."""
 
 from dataclasses import replace
 from math import floor
@@ -20,6 +20,7 @@ from ..model import (
 from .memory import LONGEST_USUAL_DELAY_S
 from .signals import ControllerSettings, Observation
 from .situation import STANDING_MARGIN, limit_for
+from .stored_heat import capacity_s
 
 # A pause may not count on more than this share of the last rest, in case the rests have just
 # shortened for a reason that the history has yet to show.
@@ -119,7 +120,7 @@ def _with_store(offer: Profile, model: ApplianceModel, store: HeatStore, limit_c
     tank = TankTerms(
         limit_s=seconds(shortfall_at(store.falling, limit_c, model.v_per_h)),
         clear_s=seconds(shortfall_at(store.rising, limit_c, model.v_per_h)),
-        spare_s=seconds(offer.margin * store.deepest_s - store.usual_run_s),
+        spare_s=seconds(offer.margin * (capacity_s(model, store, limit_c) - store.usual_run_s)),
         standing_s=seconds(STANDING_MARGIN * HOUR_S * (model.t_max - limit_c) / model.w_per_h),
         mean_run_s=seconds(store.usual_run_s),
         long_run_s=seconds(store.long_run_s),
@@ -129,10 +130,9 @@ def _with_store(offer: Profile, model: ApplianceModel, store: HeatStore, limit_c
 
 
 def _outlook(outlook: Outlook, model: ApplianceModel, settings: ControllerSettings) -> Outlook:
-    if settings.margin is None:
-        return outlook
     return replace(
         outlook,
+        duty=tuple(round(duty, 3) for duty in outlook.duty),
         margin=tuple(_narrowed(margin, model, settings) for margin in outlook.margin),
         boost_margin=_narrowed(outlook.boost_margin, model, settings),
     )

@@ -128,7 +128,9 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         overshoot_k=overshoot_k,
         response=response if pattern is Pattern.CYCLE else None,
         is_room=is_room,
-        watched=watched_hours(line.phases, watched_from, records.interventions(now)),
+        watched=watched_hours(
+            line.phases, watched_from, records.interventions(now), by_cycle=is_room
+        ),
         setpoints=setpoints,
         outdoor=_known(records.outdoor.points()),
         forecast=records.outdoor.forecast,
@@ -213,8 +215,8 @@ def _with_band(
         return known, (0.0, 0.0)
     most_k = _MOST_OVERSHOOT * (t_max - t_min)
     overshoot_k = (
-        min(t_min - quantile(lows, 1 - _ORDINARY_CYCLES), most_k),
-        min(quantile(highs, _ORDINARY_CYCLES) - t_max, most_k),
+        round(min(t_min - quantile(lows, 1 - _ORDINARY_CYCLES), most_k), 3),
+        round(min(quantile(highs, _ORDINARY_CYCLES) - t_max, most_k), 3),
     )
     return replace(known, t_min=t_min, t_max=t_max), overshoot_k
 

@@ -12,6 +12,8 @@ from .robust import median
 
 # A hold moves load into the time after it, so as long again is left out, up to this.
 _LONGEST_CATCH_UP_S = 2 * HOUR_S
+# Over longer than this, the load itself changes.
+_LONGEST_CYCLE_S = 3 * HOUR_S
 
 # Each cycle speaks for the hours around it, and a few usual ones are added to steady the result.
 _NEAR_H = 1.5
@@ -34,9 +36,11 @@ _LASTING_H = 6
 # Each day that has passed takes a share off an hour's weight, as habits and seasons change.
 _DAILY_FADING = 0.93
 _FIT_ROUNDS = 6
+# The fit adds this share of an hour in which the weather's whole range had no effect.
+_SLOPE_PRIOR = 0.15
 # Days of history that make a forecast as good as it gets; fewer show too little of the weather.
 _ENOUGH_DAYS = 5.0
-_LEAST_ERROR, _UNTRIED_ERROR = 0.02, 0.15
+_LEAST_ERROR, _UNTRIED_ERROR = 0.02, 0.3
 
 Series = Sequence[tuple[float, float]]
 """(time, value), in order of time."""
@@ -54,22 +58,40 @@ class DailyLoad:
 
 
 def watched_hours(
-    phases: list[Phase], start: float, held: list[Span]
+    phases: list[Phase], start: float, held: list[Span], *, by_cycle: bool = False
 ) -> dict[int, tuple[float, float]]:
-    """Return the seconds that were watched, and spent running, in each hour since `start`."""
+    """Return the seconds that were watched, and spent running, in each hour since `start`.
+
+    `by_cycle` spreads each run over its cycle, so that it does not matter where the hours fall.
+    """
     skipped = sorted((begin, end + min(end - begin, _LONGEST_CATCH_UP_S)) for begin, end in held)
     hours: dict[int, tuple[float, float]] = {}
-    for phase in phases:
-        if phase.running is None or phase.end <= start:
-            continue
-        for time, end in _outside(max(start, phase.start), phase.end, skipped):
+    for begin, stop, duty in _duties([p for p in phases if p.end > start], by_cycle=by_cycle):
+        for time, end in _outside(max(start, begin), stop, skipped):
             while time < end:
                 hour = int(time // HOUR_S)
                 seconds = min(end, (hour + 1) * HOUR_S) - time
                 seen_s, running_s = hours.get(hour, (0.0, 0.0))
-                hours[hour] = seen_s + seconds, running_s + seconds * phase.running
+                hours[hour] = seen_s + seconds, running_s + seconds * duty
                 time = (hour + 1) * HOUR_S
     return hours
+
+
+def _duties(phases: list[Phase], *, by_cycle: bool) -> Iterator[tuple[float, float, float]]:
+    """Yield spans, each with the share of it that counts as running."""
+    duties = {phase.start: float(phase.running) for phase in phases if phase.running is not None}
+    if by_cycle:
+        whole = [pair for pair in cycles(phases[:-1]) if pair[1].running is False]
+        for run, rest in whole:
+            if (cycle_s := rest.end - run.start) <= _LONGEST_CYCLE_S:
+                duties[run.start] = duties[rest.start] = run.seconds / cycle_s
+        # The cycles at either end are seen only in part, which says little about their duty.
+        for part in (*phases[:1], *phases[-2:]):
+            if part.seconds < _LONGEST_CYCLE_S and duties.get(part.start) in (0.0, 1.0):
+                del duties[part.start]
+    return (
+        (phase.start, phase.end, duties[phase.start]) for phase in phases if phase.start in duties
+    )
 
 
 def _outside(start: float, end: float, skipped: list[Span]) -> Iterator[Span]:
@@ -138,7 +160,7 @@ def room_load(
     for hour in ahead:
         fading = exp(-max(0, hour - this_hour) / _RECENT_MEMORY_H)
         coming[hour % HOURS] = _share(fitted(hour) + lately * fading)
-    untried = _UNTRIED_ERROR * max(0.0, 1 - len(duty) / HOURS / _ENOUGH_DAYS)
+    untried = _UNTRIED_ERROR * max(0.0, 1 - len(duty) / HOURS / _ENOUGH_DAYS) ** 2
     error = hypot(_lasting(missed), slope * weather_error, untried, _LEAST_ERROR)
     return DailyLoad(tuple(coming), {hour: _share(fitted(hour)) for hour in duty}, min(error, 1.0))
 
@@ -160,7 +182,7 @@ def _fit(
     unusual = {hour: weather[hour] - usual[hour % HOURS] for hour in duty}
     variance = sum(weights[hour] * offset**2 for hour, offset in unusual.items())
     # Weather that has hardly varied from day to day cannot show its effect.
-    variance += (max(weather.values()) - min(weather.values())) ** 2 / _FIT_ROUNDS + 1e-9
+    variance += (max(weather.values()) - min(weather.values())) ** 2 * _SLOPE_PRIOR + 1e-9
     wanted, levels, slope = dict(duty), [0.0] * HOURS, 0.0
     for _ in range(_FIT_ROUNDS):
         slope = sum(weights[hour] * unusual[hour] * wanted[hour] for hour in duty) / variance
@@ -168,8 +190,8 @@ def _fit(
         for hour, share in duty.items():
             fitted = levels[hour % HOURS] + slope * weather[hour]
             wanted[hour] = fitted if _share(fitted) == share else share
-    # An hour that was never watched is taken to be idle, which promises nothing.
-    return [level if total else -1e6 for level, total in zip(levels, totals, strict=True)], slope
+    usual_level = fmean(levels, weights=totals) if any(totals) else 0.0
+    return [own if total else usual_level for own, total in zip(levels, totals, strict=True)], slope
 
 
 def _is_usable(outdoor: Series, now: float, first_hour: int) -> bool:

@@ -97,7 +97,7 @@ def _with_outlook(model: ApplianceModel, load: DailyLoad, analysis: Analysis) ->
         boost_margin = min(boost_margin, model.margin)
     model = replace(model, learned_margin=max(LEAST_MARGIN, round(20 * fmean(margins)) / 20))
     outlook = Outlook(
-        duty=tuple(round(duty, 3) for duty in load.coming),
+        duty=tuple(round(duty, 6) for duty in load.coming),
         margin=margins,
         ready=readiness(analysis, model, load),
         boost_margin=boost_margin,

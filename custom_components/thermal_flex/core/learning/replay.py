@@ -1,5 +1,6 @@
 """Replaying the controller over the history: how long it may pause, and how often it would."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -23,6 +24,7 @@ from ..model import (
 from .analysis import Analysis
 from .load import DailyLoad, nearness
 from .phases import Phase
+from .robust import median
 from .timeline import Source
 
 # A pause may last this share of the time that all but the shortest rests have lasted. Measured
@@ -34,6 +36,8 @@ _GUARDED_TAIL = 0.12
 _NEAR_H, _OTHER_HOURS = 2.0, 0.1
 # A few rests have probably missed the shortest, so the tail of n is lowered by so many spreads / n.
 _FEW_RESTS = 5.0
+# A heat wave shortens the latest rests long before they make up the tail.
+_LATEST_PHASES = 8
 # Hours count as alike if their loads differ by about this share of the time.
 _NEAR_DUTY = 0.15
 # Where in each run, by turns, the controller is asked.
@@ -46,28 +50,34 @@ def safe_margins(
     analysis: Analysis, model: ApplianceModel, load: DailyLoad
 ) -> tuple[tuple[float, ...], float]:
     """Return the margin for a pause at each hour of the day, and the one for a forced run."""
-    rests, runs = [], []
+    rests: list[tuple[float, int]] = []
+    runs: list[tuple[float, int]] = []
     for before, phase in pairwise(analysis.used):
         if before.end == phase.start and (duty := load.past.get(_hour(phase))) is not None:
             on_s, off_s = cycle_at(model.on_s, model.off_s, duty)
             earned_s, usual_s = (off_s, on_s) if phase.running else (on_s, off_s)
             share = phase.seconds / (usual_s * min(before.seconds / earned_s, 1.0))
             (runs if phase.running else rests).append((share, _hour(phase) % HOURS))
-    rests.sort()
     near = [_OTHER_HOURS + weight for weight in nearness(_NEAR_H)]
     guarded = analysis.response is not None and analysis.timeline.source is not Source.TEMPERATURE
     tail = _GUARDED_TAIL if guarded and model.t_max is not None else _TAIL
-    hourly = (_margin(rests, near[-h:] + near[:-h], tail, model.off_spread) for h in range(HOURS))
-    return tuple(hourly), _margin(sorted(runs), [1.0] * HOURS, tail, model.on_spread)
+    hourly = _margins(rests, [near[-h:] + near[:-h] for h in range(HOURS)], tail, model.off_spread)
+    return tuple(hourly), next(_margins(runs, [[1.0] * HOURS], tail, model.on_spread))
 
 
-def _margin(shares: list[tuple[float, int]], weights: list[float], tail: float, spread: float) -> float:
-    left = tail * sum(weights[hour] for _, hour in shares)
-    for share, hour in shares:
-        if (left := left - weights[hour]) < 0:
-            margin = _TAIL_SHARE * share * (1 - _FEW_RESTS * spread / len(shares))
-            return round(min(LARGEST_MARGIN, max(LEAST_MARGIN, margin)), 2)
-    return LEAST_MARGIN
+def _margins(
+    shares: list[tuple[float, int]], weightings: list[list[float]], tail: float, spread: float
+) -> Iterator[float]:
+    """Yield a margin for each weighting of the hours, from (share of the usual length, hour)."""
+    latest = median([share for share, _ in shares[-_LATEST_PHASES:]] or [0.0])
+    caution = _TAIL_SHARE * (1 - _FEW_RESTS * spread / max(len(shares), 1))
+    ordered, counts = sorted(shares), Counter(hour for _, hour in shares)
+    for weights in weightings:
+        left, shortest = tail * sum(weights[hour] * count for hour, count in counts.items()), 0.0
+        for shortest, hour in ordered:  # noqa: B007  The last one is the result.
+            if (left := left - weights[hour]) < 0:
+                break
+        yield round(min(LARGEST_MARGIN, max(LEAST_MARGIN, caution * min(shortest, latest))), 2)
 
 
 def readiness(analysis: Analysis, model: ApplianceModel, load: DailyLoad) -> tuple[float, ...]:
@@ -77,7 +87,7 @@ def readiness(analysis: Analysis, model: ApplianceModel, load: DailyLoad) -> tup
         for hour in range(_hour(run), int(run.end // HOUR_S) + 1):
             if hour in pausable_s:
                 within_s = min(run.end, (hour + 1) * HOUR_S) - max(run.start, hour * HOUR_S)
-                pausable_s[hour] += min(within_s, analysis.watched[hour][1])
+                pausable_s[hour] += within_s
     past = [
         (hour % HOURS, duty, pausable_s[hour], duty * analysis.watched[hour][0])
         for hour, duty in load.past.items()

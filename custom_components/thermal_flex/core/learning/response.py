@@ -151,7 +151,13 @@ def fit_response(
     if best.unexplained > 1 - _LEAST_EXPLAINED:
         return None
     kind = Kind.HEATING if best.rise_c > 0 else Kind.COOLING
-    return Response(kind, abs(best.rise_c), best.duty - shape.duty, best.lag * shape.cycle_s, shape.cycle_s / best.leak)
+    return Response(
+        kind,
+        abs(best.rise_c),
+        best.duty - shape.duty,
+        best.lag * shape.cycle_s,
+        shape.cycle_s / best.leak,
+    )
 
 
 def _with_delay(shape: _Shape, delay: float) -> _Fit:

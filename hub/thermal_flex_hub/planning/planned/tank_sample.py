@@ -13,13 +13,13 @@ import numpy as np
 from thermal_flex_hub.core.controller.controller import LATE_START_S
 from thermal_flex_hub.core.model import HOUR_S, Direction
 
-from ..classes import BAND_SHARE_OF_RUN
 from ..pool import Bools, Floats, Ints, Pool, duty_at
 from ..request import FlexRequest
 from .draws import draw_mix
 
 # Profiles do not say how much of the load is standing loss, so this is a typical figure.
 _STANDING_LOSS_W = 90.0
+_BAND_SHARE_OF_RUN = 0.7
 _WARM_UP_S = 8 * HOUR_S
 _WARM_UP_STEP_S = 240.0
 
@@ -80,18 +80,10 @@ class TankSample:
             choices.astype(np.float32), (len(choices), *shape)
         )
         twin = state = self._state
-        clear_s = own.clear_s.astype(np.float32)
+        limit_s, clear_s = (each.astype(np.float32) for each in limits_s(own, request))
         # Cold water reaches a low thermometer with a draw that is small beside the deficit.
-        per_s = (own.limit_s / np.maximum(own.clear_s, 1e-3)).astype(np.float32)
-        # A home ends a pause when the draws that it expects have used up its spare heat.
-        longest_s = own.max_hold_s
-        if reduces:
-            longest_s = np.minimum(longest_s, own.spare_s / np.maximum(own.duty, 1e-3))
-        # Seconds of hold that the controller allows for each second of room.
-        rate = own.margin / (np.maximum(self._loss[self._of], 1e-3) if reduces else 1.0)
-        if reduces:
-            told = own.standing_s / np.maximum(own.limit_s, 1.0)
-            rate = np.where(own.mean_run_s > 0, told, rate)
+        per_s = limit_s / np.maximum(clear_s, np.float32(1e-3))
+        rate, longest_s = self._timers()
         wait_s = np.maximum(first_s, own.min_phase_s.astype(np.float32))
         wait_s += own.lag_s
         due_s = wait_s - self._age_s
@@ -133,6 +125,17 @@ class TankSample:
                 total_s += moved_s
         return Trial(effect, holds, total_s.astype(float) / max(request.duration_s, step_s))
 
+    def _timers(self) -> tuple[Floats, Floats]:
+        """Return the seconds of hold that each second of room allows, and the longest hold."""
+        own, told = self._own, self._own.mean_run_s > 0
+        if self._request.direction is Direction.INCREASE:
+            return own.margin, own.max_hold_s
+        rate = own.margin / np.maximum(self._loss[self._of], 1e-3)
+        # A home ends a pause when the draws that it expects have used up its spare heat.
+        spare_s = np.where(told, own.spare_s / np.maximum(own.duty, 1e-3), np.inf)
+        rate = np.where(told, own.standing_s / np.maximum(own.limit_s, 1.0), rate)
+        return rate, np.minimum(own.max_hold_s, spare_s)
+
     def _advance(
         self, state: _TankState, running: Bools, added_s: Floats, step_s: float
     ) -> _TankState:
@@ -164,4 +167,11 @@ class TankSample:
 def band_s(pool: Pool, request: FlexRequest) -> Floats:
     """The running time that crosses the band. Where it is not known, most of a usual run."""
     run_s = pool.phase_s if request.direction is Direction.REDUCE else pool.other_s
-    return np.where(pool.band_s > 0, pool.band_s, BAND_SHARE_OF_RUN * run_s)
+    return np.where(pool.band_s > 0, pool.band_s, _BAND_SHARE_OF_RUN * run_s)
+
+
+def limits_s(pool: Pool, request: FlexRequest) -> tuple[Floats, Floats]:
+    """The deficit at which a full tank's thermometer ends a pause, and at which it allows one."""
+    mixed_s, told = band_s(pool, request) + pool.reserve_s, pool.mean_run_s > 0
+    limit_s = np.where(told, pool.limit_s, mixed_s)
+    return limit_s, np.maximum(limit_s, pool.clear_s)

@@ -10,7 +10,7 @@ from thermal_flex_hub.core.plan import WHOLE, PlanChoice, Row
 from ..pool import Floats, Ints, Pool
 from ..request import FlexRequest
 from .columns import Columns, GroupForecast, TickGrid, resample, thousandths
-from .tank_sample import TankSample, band_s
+from .tank_sample import TankSample, limits_s
 
 # Profiles do not say how hot water is used, so a tank's forecast is less sure than a fridge's.
 _STIRRED = 2.5
@@ -66,7 +66,7 @@ class Tanks:
     def _list_choices(self) -> Ints:
         """The fields of `Choice` after its chance."""
         request, grid, members = self._request, self._grid, self.members
-        room_s = np.average(members.clear_s, weights=members.power_w)
+        room_s = np.average(limits_s(members, request)[1], weights=members.power_w)
         end_s, pauses = ceil(request.duration_s), request.pauses
         # Running for a while first leaves room for the next draw.
         ways = [

@@ -12,6 +12,8 @@ from sqlalchemy import Integer, and_, bindparam, select, tuple_
 
 from thermal_flex_hub.core.messages import MessageError, Profile
 from thermal_flex_hub.planning import Fleet, Totals, class_key, class_sums
+from thermal_flex_hub.planning.classes import SCALAR_SUMS
+from thermal_flex_hub.planning.pool import Floats
 from thermal_flex_hub.store import Database
 from thermal_flex_hub.store.schema import homes, offers
 
@@ -47,6 +49,19 @@ def _read(stored: dict[str, Any]) -> Profile:
         return Profile.from_checked(stored)
     except (KeyError, TypeError, ValueError):
         return Profile.from_wire(stored)  # Another version stored it.
+
+
+def _pack(sums: Floats) -> bytes:
+    """Keep a home's sums in little room: the hourly ones need no more than single precision."""
+    used = max(len(SCALAR_SUMS), 1 + int(np.flatnonzero(sums.any(axis=0))[-1]))
+    scalars, rest = sums[:, : len(SCALAR_SUMS)], sums[:, len(SCALAR_SUMS) : used]
+    return scalars.tobytes() + rest.astype(np.float32).tobytes()
+
+
+def _unpack(packed: bytes, appliances: int) -> Floats:
+    scalars = np.frombuffer(packed, count=appliances * len(SCALAR_SUMS))
+    rest = np.frombuffer(packed[scalars.nbytes :], dtype=np.float32)
+    return np.hstack([part.reshape(appliances, -1) for part in (scalars, rest)])
 
 
 class FleetMirror:
@@ -110,12 +125,12 @@ class FleetMirror:
         self._changed += max(len(profiles), len(old[0]) if old else 0)
         if profiles:
             keys = tuple(sys.intern(class_key(profile)) for profile in profiles)
-            sums = np.array([class_sums(profile) for profile in profiles]).tobytes()
+            sums = _pack(np.array([class_sums(profile) for profile in profiles]))
             self._shares[home_id] = keys, sums
             self._count(keys, sums, sign=1)
 
     def _count(self, keys: Sequence[str], sums: bytes, sign: int) -> None:
-        for key, row in zip(keys, sign * np.frombuffer(sums).reshape(len(keys), -1), strict=True):
+        for key, row in zip(keys, sign * _unpack(sums, len(keys)), strict=True):
             self._totals.add(key, row)
         self.appliances += sign * len(keys)
 

@@ -44,7 +44,8 @@ def duties(profiles: Sequence[Profile], inputs: SettlementInput) -> Floats:
     """Return the share of each minute that each appliance spends in phase on an ordinary day."""
     running = np.empty((len(profiles), inputs.minutes))
     running[:] = np.array([p.on_s / (p.on_s + p.off_s) for p in profiles])[:, None]
-    if hourly := {row: p.hourly_duty for row, p in enumerate(profiles) if p.hourly_duty}:
+    curves = (p.outlook.duty if p.outlook else p.hourly_duty for p in profiles)
+    if hourly := {row: curve for row, curve in enumerate(curves) if curve}:
         times = inputs.broadcast.start + MINUTE_S * (np.arange(inputs.minutes) + 0.5)
         running[list(hourly)] = duty_at(np.array(list(hourly.values())), times)
     return running if inputs.reduces else 1 - running
@@ -58,8 +59,10 @@ def model_baseline(
     def column(values: Sequence[float | None]) -> Floats:
         return np.array(values, dtype=float)[:, None]
 
-    run = _Length(column([p.on_s for p in profiles]), column([p.on_spread for p in profiles]))
-    rest = _Length(column([p.off_s for p in profiles]), column([p.off_spread for p in profiles]))
+    event = inputs.broadcast
+    cycles = [p.cycle(event.direction, (event.start + event.end) / 2) for p in profiles]
+    run = _Length(column([c[0] for c in cycles]), column([p.on_spread for p in profiles]))
+    rest = _Length(column([c[1] for c in cycles]), column([p.off_spread for p in profiles]))
     phase, other = (run, rest) if inputs.reduces else (rest, run)
     tank = column([p.pattern is Pattern.DRAWS for p in profiles]) > 0
     at_s = column([anchor.at_s for anchor in anchors])

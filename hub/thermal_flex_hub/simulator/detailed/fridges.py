@@ -138,9 +138,12 @@ class Fridges(DetailedPlant):
         both_c = self._nodes[_THERMOSTAT], self._nodes[self._followed]
         room_k = self._allowance_k + tolerance_k(self._cut_in_c - self._cut_out_c)
         if direction is Direction.INCREASE:
-            return held & self._running & (np.maximum(*both_c) < self._cut_out_c - room_k)
-        kept_off = (held | (self._wait_s > 0)) & ~self._running
-        return kept_off & (np.minimum(*both_c) > self._cut_in_c + room_k)
+            kept, beyond_k = held & self._running, self._cut_out_c - np.maximum(*both_c)
+        else:
+            kept = (held | (self._wait_s > 0)) & ~self._running
+            beyond_k = np.minimum(*both_c) - self._cut_in_c
+        past: Bools = kept & (beyond_k > room_k)
+        return past
 
     def _defrost(self, powered: Bools) -> Bools:
         """Run the defrost timers, which stop without power; say where the heater is on."""
@@ -184,7 +187,8 @@ class Fridges(DetailedPlant):
 
         def decay(seconds: Floats) -> Floats:
             kept = np.exp(roots * seconds[:, None])[:, None, :]
-            return np.real((modes * kept) @ inverse)
+            matrices: Floats = np.real((modes * kept) @ inverse)
+            return matrices
 
         def settled(cooling_w: Floats) -> Floats:
             air_w = self._wall_w_per_k * self._kitchen_c + gains_w[0]

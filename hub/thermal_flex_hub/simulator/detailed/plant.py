@@ -96,7 +96,8 @@ PlantFactory = Callable[[Site], DetailedPlant]
 
 def tolerance_k(band_k: Floats) -> Floats:
     """Return how far beyond its limit an appliance may be without counting as past it."""
-    return np.minimum(_PAST_LIMIT_SHARE * band_k, _PAST_LIMIT_K)
+    room_k: Floats = np.minimum(_PAST_LIMIT_SHARE * band_k, _PAST_LIMIT_K)
+    return room_k
 
 
 class Habits:

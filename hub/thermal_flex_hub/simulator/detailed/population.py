@@ -16,7 +16,7 @@ from ..fleet_file import FleetRow
 from ..population import Progress, read_events
 from .fridges import Fridges
 from .homes import DetailedHome, Street
-from .outcome import DetailedOutcome
+from .outcome import DetailedOutcome, DetailedRun
 from .plant import PlantFactory, Site
 from .rooms import Rooms
 from .tanks import LayeredTanks
@@ -111,7 +111,8 @@ class DetailedPopulation:
         events, first, minutes = read_events(tokens, public_key, minutes)
         if first.start < self.now:
             raise InvalidError("The event begins before the time that the homes have lived to.")
-        random, runs, lead_minutes = Random(f"run {self._seed} {first.id}"), [], 0
+        random, lead_minutes = Random(f"run {self._seed} {first.id}"), 0
+        runs: list[DetailedRun] = []
         for street in self._streets:
             orders = {
                 index: [

@@ -32,7 +32,7 @@ class Sensors:
         """Tell the learners that are `heard` what has changed, and say which have had news."""
         watts = self._gain * plant.watts
         step_w = np.maximum(_METER_STEP_SHARE * self._watts, _METER_STEP_W)
-        news = (np.abs(watts - self._watts) > step_w) & heard
+        news: Bools = (np.abs(watts - self._watts) > step_w) & heard
         self._watts[news] = watts[news].round(1)
         for index, value in zip(
             news.nonzero()[0].tolist(), self._watts[news].tolist(), strict=True
@@ -53,4 +53,5 @@ class Sensors:
             for index in np.flatnonzero((plant.setpoint_c != self._setpoint_c) & heard).tolist():
                 self._setpoint_c[index] = plant.setpoint_c[index]
                 learners[index].add_setpoint(now, float(self._setpoint_c[index]))
-        return news | moved
+        news |= moved
+        return news

@@ -36,7 +36,10 @@ _DRAW_S = np.array([1.0, 1.0, 10.0, 5.0]) * MINUTE_S
 _IS_WASHING = np.array([False, False, True, True])
 _LENGTH_SHAPE = 6.0
 """Of the gamma distribution of a draw's length."""
-_USE_BY_HOUR = (3, 1, 1, 1, 2, 9, 34, 52, 38, 24, 18, 16, 17, 15, 12, 12, 16, 24, 36, 42, 38, 29, 18, 8)  # fmt: skip
+_USE_BY_HOUR = (
+    *(3, 1, 1, 1, 2, 9, 34, 52, 38, 24, 18, 16),
+    *(17, 15, 12, 12, 16, 24, 36, 42, 38, 29, 18, 8),
+)
 _DRAWS_AT_ONCE = 2
 
 

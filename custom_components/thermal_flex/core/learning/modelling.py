@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import log
 from statistics import fmean
 
-from ..model import HOUR_S, LEAST_MARGIN, ApplianceModel, Kind, Outlook, Pattern, cycle_at
+from ..model import DAY_S, HOUR_S, LEAST_MARGIN, ApplianceModel, Kind, Outlook, Pattern, cycle_at
 from .analysis import Analysis
 from .load import DailyLoad, band_crossing_s, room_load, steady_load
 from .phases import lengths
@@ -105,5 +105,6 @@ def _with_outlook(model: ApplianceModel, load: DailyLoad, analysis: Analysis) ->
     )
     if analysis.is_room and analysis.response:
         # Air follows the walls within minutes, so even a short run earns most of a rest.
-        outlook = replace(outlook, time_constant_s=round(analysis.response.time_constant_s))
+        time_constant_s = round(min(analysis.response.time_constant_s, DAY_S))
+        outlook = replace(outlook, time_constant_s=time_constant_s)
     return replace(model, outlook=outlook)

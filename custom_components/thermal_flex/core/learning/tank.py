@@ -25,6 +25,8 @@ _BAND_RUNS = 0.25
 # A tank that runs for more of the time than this is as likely to be small as to be drawn on.
 _BUSIEST = 0.5
 _STANDING_TAIL = 0.01
+# A tank that has stood further below its top than this was kept off by a timer, not by its band.
+_USUAL_DEADBAND_K = 5.5
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -55,7 +57,7 @@ def study_tank(curve: Curve, phases: list[Phase]) -> Tank | None:
     ordinary = [run for run, peak in zip(runs, peaks, strict=True) if peak <= top_c + margin_c]
     cut_in_c = min(median(curve.at(run.start) for run in ordinary), top_c - curve.resolution_c)
     # High in a layered tank, most runs begin while the thermometer still shows the top of the band.
-    cut_in_c = min(cut_in_c, _lowest_standing_c(curve, phases))
+    cut_in_c = min(cut_in_c, max(_lowest_standing_c(curve, phases), top_c - _USUAL_DEADBAND_K))
 
     # A draw is a steep drop that is soon over, so the median slope is the one between draws.
     heating = weighted_quantile(

@@ -95,7 +95,7 @@ _PROFILE = record(
                 "ready": items(number(0, 1), HOURS, HOURS),
                 "boost_margin": _MARGIN,
                 vol.Optional("duty_error"): number(0, 1),
-                vol.Optional("time_constant_s"): number(0),
+                vol.Optional("time_constant_s"): number(0, MAX_PHASE_S),
             }
         ),
         vol.Optional("abilities"): items(identifier, _MAX_ABILITIES),

@@ -948,6 +948,45 @@ components:
           description: The running time that crosses the band; 0 if unknown.
           minimum: 0
           maximum: 604800
+        waits:
+          type: boolean
+          description: Whether, once released, it stays as held until its own thermostat switches.
+        abilities:
+          type: array
+          description: What the home does that the first release did not, such as `guards`.
+          items: {$ref: '#/components/schemas/Id'}
+          maxItems: 32
+        outlook:
+          type: object
+          description: The coming day of an appliance that cycles, by the hour (UTC).
+          required: [duty, margin, ready, boost_margin]
+          properties:
+            duty: {$ref: '#/components/schemas/HourlyShares'}
+            margin:
+              type: array
+              items: {type: number, minimum: 0.05, maximum: 1}
+              minItems: 24
+              maxItems: 24
+            ready: {$ref: '#/components/schemas/HourlyShares'}
+            boost_margin: {type: number, minimum: 0.05, maximum: 1}
+            duty_error: {type: number, minimum: 0, maximum: 1}
+            time_constant_s: {type: number, minimum: 0, maximum: 604800}
+        tank:
+          type: object
+          description: What ends a tank's pauses. Heat is counted as running time.
+          required: [limit_s, clear_s, spare_s, standing_s, mean_run_s, long_run_s]
+          properties:
+            limit_s: {type: number, minimum: 0, maximum: 604800}
+            clear_s: {type: number, minimum: 0, maximum: 604800}
+            spare_s: {type: number, minimum: 0, maximum: 604800}
+            standing_s: {type: number, minimum: 0, maximum: 604800}
+            mean_run_s: {type: number, minimum: 0, maximum: 604800}
+            long_run_s: {type: number, minimum: 0, maximum: 604800}
+    HourlyShares:
+      type: array
+      items: {type: number, minimum: 0, maximum: 1}
+      minItems: 24
+      maxItems: 24
     Ack:
       type: object
       required: [event_id, revision, status]

@@ -13,6 +13,7 @@ LONGEST_PHASE = 1.1
 LONGEST_PHASE_BEFORE = 1.5
 SHORTEST_PHASE_BEFORE = 0.25
 SPREADS = 3
+_SAME_READING_K = 0.005
 
 
 def _out_of_service(at: Situation, memory: Memory) -> bool:
@@ -42,21 +43,21 @@ def _unseen_start(at: Situation, memory: Memory) -> bool:
 
 
 def _overlong_phase(at: Situation, memory: Memory) -> bool:
-    longest_s = at.flex.phase_s * (LONGEST_PHASE + SPREADS * at.spreads[0])
+    longest_s = max(at.flex.phase_s, at.usual_s[0]) * (LONGEST_PHASE + SPREADS * at.spreads[0])
     return at.flex.pattern is Pattern.CYCLE and at.position_s > longest_s
 
 
 def _unusual_phase_before(at: Situation, memory: Memory) -> bool:
     """After an overlong rest it is beyond its band, and after a very short one, anywhere."""
-    seen, usual_s = at.seen, at.flex.other_s
+    seen, (shorter_s, longer_s) = at.seen, sorted((at.flex.other_s, at.usual_s[1]))
     if at.flex.pattern is Pattern.DRAWS or seen.since is None or seen.previous_since is None:
         return False
     previous_s, was_our_hold = (
         seen.since - seen.previous_since,
         seen.previous_since < memory.released_at,
     )
-    return previous_s > usual_s * (LONGEST_PHASE_BEFORE + SPREADS * at.spreads[1]) or (
-        previous_s < usual_s * SHORTEST_PHASE_BEFORE and not was_our_hold
+    return previous_s > longer_s * (LONGEST_PHASE_BEFORE + SPREADS * at.spreads[1]) or (
+        previous_s < shorter_s * SHORTEST_PHASE_BEFORE and not was_our_hold
     )
 
 
@@ -65,8 +66,13 @@ def _stale_sensor(at: Situation, memory: Memory) -> bool:
 
 
 def _at_limit(at: Situation, memory: Memory) -> bool:
-    headroom_c = at.headroom_c
-    return headroom_c is not None and headroom_c <= 0
+    """A lagging thermometer shows its usual peak after the turn, and that is no cause to act."""
+    if (headroom_c := at.headroom_c) is None:
+        return False
+    owners = at.seen.temperature_c in (at.settings.low_c, at.settings.high_c)
+    if at.position_s < at.model.sensor_lag_s and not owners:
+        return headroom_c < -_SAME_READING_K
+    return headroom_c <= 0
 
 
 def _too_early(at: Situation, memory: Memory) -> bool:

@@ -42,6 +42,12 @@ class Situation:
         return (on, off) if self.direction is Direction.REDUCE else (off, on)
 
     @property
+    def usual_s(self) -> tuple[float, float]:
+        """The length of the phase that is interrupted, and of the other, over all hours."""
+        on_s, off_s = self.model.on_s, self.model.off_s
+        return (on_s, off_s) if self.direction is Direction.REDUCE else (off_s, on_s)
+
+    @property
     def stale_at(self) -> float:
         """When the thermometer's silence stops meaning "no change"."""
         if not self.settings.has_thermometer:

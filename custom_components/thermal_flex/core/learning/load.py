@@ -1,7 +1,7 @@
 """The load by the hour: what it has been, and what it will be over the coming day."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import exp, hypot, sqrt
 from statistics import fmean
@@ -35,9 +35,9 @@ _RECENT_H, _RECENT_SHARE, _RECENT_MEMORY_H = 4, 0.7, 8.0
 _LASTING_H = 6
 # Each day that has passed takes a share off an hour's weight, as habits and seasons change.
 _DAILY_FADING = 0.93
-_FIT_ROUNDS = 6
+_FIT_ROUNDS = 3
 # The fit adds this share of an hour in which the weather's whole range had no effect.
-_SLOPE_PRIOR = 0.15
+_SLOPE_PRIOR = 0.05
 # Days of history that make a forecast as good as it gets; fewer show too little of the weather.
 _ENOUGH_DAYS = 5.0
 _LEAST_ERROR, _UNTRIED_ERROR = 0.02, 0.3
@@ -168,30 +168,36 @@ def room_load(
 def _fit(
     duty: Mapping[int, float], weather: Mapping[int, float], weights: Mapping[int, float]
 ) -> tuple[list[float], float]:
-    """Least squares, in which an hour at rest or flat out may have wanted to go further."""
+    """Return each hour of the day's level, and the slope, by least squares.
+
+    An hour at rest or flat out would have gone further if it could, so it says nothing of the
+    slope, and counts for its level only while the fit has it cycling.
+    """
     by_hour = [[hour for hour in duty if hour % HOURS == index] for index in range(HOURS)]
-    totals = [sum(weights[hour] for hour in hours) for hours in by_hour]
 
-    def means(values: Mapping[int, float]) -> list[float]:
-        return [
-            sum(weights[hour] * values[hour] for hour in hours) / total if total else 0.0
-            for hours, total in zip(by_hour, totals, strict=True)
-        ]
+    def mean(hours: list[int], value: Callable[[int], float]) -> float:
+        return fmean(map(value, hours), weights=[weights[hour] for hour in hours])
 
-    usual = means(weather)
-    unusual = {hour: weather[hour] - usual[hour % HOURS] for hour in duty}
-    variance = sum(weights[hour] * offset**2 for hour, offset in unusual.items())
     # Weather that has hardly varied from day to day cannot show its effect.
-    variance += (max(weather.values()) - min(weather.values())) ** 2 * _SLOPE_PRIOR + 1e-9
-    wanted, levels, slope = dict(duty), [0.0] * HOURS, 0.0
-    for _ in range(_FIT_ROUNDS):
-        slope = sum(weights[hour] * unusual[hour] * wanted[hour] for hour in duty) / variance
-        levels = [mean - slope * own for mean, own in zip(means(wanted), usual, strict=True)]
-        for hour, share in duty.items():
-            fitted = levels[hour % HOURS] + slope * weather[hour]
-            wanted[hour] = fitted if _share(fitted) == share else share
-    usual_level = fmean(levels, weights=totals) if any(totals) else 0.0
-    return [own if total else usual_level for own, total in zip(levels, totals, strict=True)], slope
+    covariance, variance = 0.0, _SLOPE_PRIOR * (max(weather.values()) - min(weather.values())) ** 2
+    for hours in by_hour:
+        if cycling := [hour for hour in hours if 0 < duty[hour] < 1]:
+            usual = mean(cycling, weather.__getitem__)
+            covariance += sum(weights[h] * (weather[h] - usual) * duty[h] for h in cycling)
+            variance += sum(weights[h] * (weather[h] - usual) ** 2 for h in cycling)
+    slope = covariance / variance if variance > 0 else 0.0
+
+    def level(hours: list[int]) -> float:
+        telling, found = hours, 0.0
+        for _ in range(_FIT_ROUNDS):
+            if telling:
+                found = mean(telling, lambda hour: duty[hour] - slope * weather[hour])
+            fitted = {hour: _share(found + slope * weather[hour]) for hour in hours}
+            telling = [hour for hour in hours if 0 < duty[hour] < 1 or fitted[hour] != duty[hour]]
+        return found
+
+    unwatched = level(list(duty))
+    return [level(hours) if hours else unwatched for hours in by_hour], slope
 
 
 def _is_usable(outdoor: Series, now: float, first_hour: int) -> bool:

@@ -122,7 +122,7 @@ def _would_pause(
 ) -> bool:
     curve, memory = analysis.timeline.curve, Memory()
     if model.t_max is not None and curve.covers(now, now):
-        seen = replace(seen, temperature_c=curve.at(now) + analysis.setpoint_shift_k(now))
+        seen = replace(seen, temperature_c=curve.shown_at(now) + analysis.setpoint_shift_k(now))
     on_s, off_s = cycle_at(model.on_s, model.off_s, duty)
     protections = Protections(min_run_s=0.0)
     flex = Flex.of(

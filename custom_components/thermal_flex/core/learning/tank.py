@@ -23,7 +23,9 @@ _STORE_RANKS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.
 # The shorter runs only cross the band, and the others make up for a large draw as well.
 _BAND_RUNS = 0.25
 # A tank that runs for more of the time than this is as likely to be small as to be drawn on.
-_BUSIEST = 0.5
+_BUSIEST = 0.4
+# A run makes its own hour look busy, so the hours around it count as well.
+_AROUND_H = range(-2, 3)
 _STANDING_TAIL = 0.01
 # A tank that has stood further below its top than this was kept off by a timer, not by its band.
 _USUAL_DEADBAND_K = 5.5
@@ -142,7 +144,8 @@ def study_store(
     if not runs or not duty or not any(duty):
         return None
     # Water that is drawn during a run stretches it, and runs come at the busier hours.
-    net = 1 - min(fmean(duty, weights=duty), _BUSIEST)
+    around = [fmean(duty[(hour + by) % HOURS] for by in _AROUND_H) for hour in range(HOURS)]
+    net = 1 - min(fmean(around, weights=duty), _BUSIEST)
     seconds = [net * run.seconds for run in runs]
     step_s = min(sum(seconds) / _STORE_SAMPLES, median(seconds))
     moments = [(time, net * (run.end - time)) for run in runs for time in _every(run, step_s)]

@@ -158,6 +158,12 @@ class Curve:
         """Return the temperature last reported at `time`."""
         return self.values[max(0, bisect_right(self.times, time) - 1)]
 
+    def shown_at(self, time: float) -> float:
+        """Return what the sensor showed: half a step on from where the truth was as it changed."""
+        index = max(0, bisect_right(self.times, time) - 1)
+        change = self.values[index] - self.values[max(0, index - 1)]
+        return round(self.values[index] + ((change > 0) - (change < 0)) * self.resolution_c / 2, 4)
+
     def extremes(self, start: float, end: float) -> tuple[float, float]:
         """Return the lowest and the highest that the sensor showed."""
         values = [value for _, value in self.between(start, end)]

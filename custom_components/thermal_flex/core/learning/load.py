@@ -161,7 +161,9 @@ def room_load(
         fading = exp(-max(0, hour - this_hour) / _RECENT_MEMORY_H)
         coming[hour % HOURS] = _share(fitted(hour) + lately * fading)
     untried = _UNTRIED_ERROR * max(0.0, 1 - len(duty) / HOURS / _ENOUGH_DAYS) ** 2
-    error = hypot(_lasting(missed), slope * weather_error, untried, _LEAST_ERROR)
+    # Hours at rest are easy to foresee, and say nothing of the error in those that are sold.
+    in_doubt = {hour: off_by for hour, off_by in missed.items() if off_by or 0 < duty[hour] < 1}
+    error = hypot(_lasting(in_doubt), slope * weather_error, untried, _LEAST_ERROR)
     return DailyLoad(tuple(coming), {hour: _share(fitted(hour)) for hour in duty}, min(error, 1.0))
 
 
@@ -243,7 +245,8 @@ def _lasting(missed: Mapping[int, float]) -> float:
     blocks: dict[int, list[float]] = {}
     for hour, error in missed.items():
         blocks.setdefault(hour // _LASTING_H, []).append(error)
-    return sqrt(fmean(fmean(errors) ** 2 for errors in blocks.values())) if blocks else 0.0
+    squares = [fmean(errors) ** 2 for errors in blocks.values() for _ in errors]
+    return sqrt(fmean(squares)) if squares else 0.0
 
 
 def _share(value: float) -> float:

@@ -198,3 +198,12 @@ async def test_endless_events_cannot_exceed_the_daily_limit(world):
     assert rig.device.calls == ["off", "on"]
     assert world.reasons == ["modelled_limit"]
     assert world.home.offer()[0]["availability"]["not_before"] > world.now + 20 * 3600
+
+
+async def test_a_new_fridge_has_a_short_first_pause_and_then_offers_longer_ones(world):
+    rig = await world.paused("plug", new=True)
+    assert world.home.offer()[0]["protections"]["max_pause_s"] == 300
+    assert await world.run(3600, lambda: not rig.device.is_held) == pytest.approx(300, abs=31)
+    await world.run(60)
+    await world.crash()
+    assert world.home.offer()[0]["protections"]["max_pause_s"] == 3600

@@ -54,9 +54,11 @@ async def test_a_dead_sensor_stops_pauses_until_it_speaks_even_to_say_the_same(w
     rig.thermometer_dead = True
     await world.run(961)
     assert rig.state("sensor", "obstacle") == "stale_sensor"
+    assert world.home.offer() == []
     rig.thermometer_dead = False
     await world.settle()
     assert rig.state("sensor", "obstacle") == "none"
+    assert len(world.home.offer()) == 1
 
 
 async def test_a_thermometer_that_goes_unavailable_ends_a_pause(world, kind):

@@ -216,6 +216,7 @@ class Appliance:
         """What the hub may count on."""
         in_service = self.driver.seen.control in (Control.NORMAL, Control.HELD)
         in_doubt = self.withdrawal.reason is not None or self.driver.alerts.open
+        in_doubt = in_doubt or self.controller.is_blind(self.home.clock.now(), self.driver.seen)
         acts = in_service and not in_doubt and not self.config.options.observe_only
         return self.profile if acts else None
 

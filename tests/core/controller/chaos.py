@@ -32,14 +32,14 @@ class Greedy:
 
 
 class Chaos(Neighbours):
-    def __init__(self, seed):
+    def __init__(self, seed, **learned):
         self.random = random = Random(seed)
         model = make_model(
             random.uniform(400, 1800), random.uniform(600, 3600), random.choice(list(Kind))
         )
         # Tanks, and thermometers that were added too recently to have given the speeds.
         unusual = [{"pattern": Pattern.DRAWS}, {"v_per_h": None, "w_per_h": None}]
-        model = replace(model, **random.choice([{}, {}, {}, *unusual]))
+        model = replace(model, **random.choice([{}, {}, {}, *unusual]), **learned)
         plug = random.random() < 0.5
         owner_limits = {"low_c": model.t_min + 0.5, "high_c": model.t_max - 0.5}
         settings = ControllerSettings(

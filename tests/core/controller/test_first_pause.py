@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from tests.core.controller.chaos import Chaos
 from tests.core.controller.test_controller import PAUSE, RELEASE, ask
 from tests.core.controller.world import START, World, make_model
 from thermal_flex_hub.core.controller import Controller, ControllerSettings, Obstacle
@@ -78,3 +79,13 @@ def test_a_wait_for_the_thermostat_is_not_taken_for_a_longer_delay():
     again.restore(json.loads(json.dumps(world.controller.snapshot())), world.now)
     assert again.protections.min_rest_s == 300 + 480
     assert again.snapshot()["waits"]
+
+
+def test_no_fault_makes_a_first_pause_break_a_rule():
+    first_pauses = 0
+    for seed in range(150):
+        chaos = Chaos(seed, may_delay_restart=True)
+        is_new = chaos.world.controller.awaits_first_pause
+        chaos.play()
+        first_pauses += is_new and chaos.referee.holds > 0
+    assert first_pauses > 10

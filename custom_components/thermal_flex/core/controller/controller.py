@@ -198,6 +198,11 @@ class Controller:
             return False
         return seen.metered_at <= hold.started_at + ECHO_TIMEOUT_S + seen.delay_s
 
+    def is_blind(self, now: float, seen: Observation) -> bool:
+        """Say whether a silent or absent sensor would keep it from any hold."""
+        at = self._situation(now, seen, Direction.REDUCE)
+        return not self.holding and (at is None or seen.running is None or now >= at.stale_at)
+
     def status(self, seen: Observation) -> ControllerStatus:
         """Say what the controller is doing."""
         if self._hold is not None and self.holding:

@@ -108,7 +108,8 @@ class Classifier:
         held = hold_s < MINUTE_S * inputs.minutes
         if drafted and not held and not tank:
             return EvidenceRole.BYSTANDER, None
-        flex, rule = profile.flex(inputs.broadcast.direction), self._orders.rule_for(profile)
+        event, rule = inputs.broadcast, self._orders.rule_for(profile)
+        flex = profile.flex(event.direction, event.start)
         until_s = inputs.duration_s + (rule.tail_s if inputs.cancelled_at is None else 0.0)
         until_s = min(until_s, MINUTE_S * inputs.minutes)
         minutes = ceil((hold_s if held else until_s) / MINUTE_S) + 2

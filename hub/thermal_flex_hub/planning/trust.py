@@ -22,7 +22,7 @@ NOTHING_FIRM = 0.61
 
 _FULL = Trust()
 # A real appliance has more than the one temperature that its cycle shows.
-_LEARNED_CYCLE = Trust(doubt=0.04)
+_LEARNED_CYCLE = Trust(doubt=0.08)
 # Where a tank's limit is hardly beyond its thermostat's, a pause turns on a few litres either way.
 _NARROW_TANK_DOUBT = 0.3
 # It gives the week's median cycle, and may not be running at all at that hour.

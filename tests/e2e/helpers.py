@@ -8,6 +8,7 @@ from support.harness import Appliance
 from support.traces import power_trace, true_figures
 
 TOLERANCE_S = 2.0
+FRIDGE_BAND_K = 2.0
 SLACK_S = 10.0
 """Time for a request to reach the home on a busy machine."""
 
@@ -40,6 +41,14 @@ def switchings(appliance, hass, start):
 
 def run_start(appliance, hass):
     return next(change.at for change in appliance.journal(hass) if change.running)
+
+
+def rest_start(appliance, hass):
+    """When the rest began in which the appliance appeared, from how far it had warmed by then."""
+    appeared = appliance.journal(hass)[0]
+    return appeared.at - appliance.off_s * (
+        1 - (appeared.high_c - appeared.celsius) / FRIDGE_BAND_K
+    )
 
 
 async def install_trace(hass, origin, trace):

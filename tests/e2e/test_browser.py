@@ -64,8 +64,8 @@ async def tour(tmp_path):
 
 async def test_a_new_user_joins_adds_a_fridge_automates_and_watches(tour, start_home):
     owner = await start_home("newest", join=False)
-    # Running for long enough to pause under the default protections, and for a long while yet.
-    await FRIDGE.install(owner.hass, running=True, since=time.time() - 240)
+    # Running for long enough to have its first pause, and for a long while yet.
+    await FRIDGE.install(owner.hass, running=True, since=time.time() - 480)
     await join(tour, owner.hass, owner.hub)
     await add_fridge(tour)
     await automate(tour, owner)

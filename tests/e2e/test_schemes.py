@@ -1,6 +1,7 @@
 """From a recorded history to a plug that switches at the rule's instants."""
 
 import itertools
+import time
 from signal import SIGKILL
 
 import pytest
@@ -12,6 +13,7 @@ from tests.e2e.helpers import (
     install_trace,
     instants,
     request_over,
+    rest_start,
     run_start,
     sleep_until,
     switchings,
@@ -53,8 +55,8 @@ async def test_learned_fridges_keep_to_the_rule_across_hub_restarts(
         profile = await owner.add(fridge)
         assert profile["on_s"] == pytest.approx(fridge.on_s, rel=0.1)
         assert profile["off_s"] == pytest.approx(fridge.off_s, rel=0.1)
-        cycle = Cycle.of(profile)
-        fridges.append((fridge, cycle, min(earned_s, 0) or cycle.position_for(earned_s), part))
+        cycle = Cycle.of(profile, last_rest_s=time.time() - rest_start(fridge, hass))
+        fridges.append((fridge, profile, min(earned_s, 0) or cycle.position_for(earned_s), part))
 
     await hub.stop(SIGKILL)
     if transport == "stream":
@@ -74,7 +76,8 @@ async def test_learned_fridges_keep_to_the_rule_across_hub_restarts(
     await hub.start()
     await sleep_until(start + max(earned_s for _, earned_s, _ in FRIDGES[scheme]) + 2 * TOLERANCE_S)
 
-    for fridge, cycle, _, part in fridges:
+    for fridge, profile, _, part in fridges:
+        cycle = Cycle.of(profile, last_rest_s=run_start(fridge, hass) - rest_start(fridge, hass))
         hold = getattr(cycle, scheme)(start - run_start(fridge, hass), DURATION_S)
         assert part == ("none" if hold is None else "later" if hold[0] else "at once"), fridge.name
         assert switchings(fridge, hass, start) == instants(*hold or ()), fridge.name

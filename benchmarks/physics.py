@@ -44,6 +44,7 @@ class Variant(NamedTuple):
     fleets: int
     requests: int
     first_event: bool = False
+    appliances: int = 500
 
 
 def _fridges(sensor: str) -> Callable[[int], list[FleetRow]]:
@@ -63,19 +64,19 @@ VARIANTS = [
         for band, floor_c in (("usual band", 55.0), ("down to 50 °C", 50.0))
         for sensor in ("top", "middle", "bottom")
     ),
-    Variant("cooled rooms", "", lambda count: [rooms(count, Kind.COOLING)], 4, 10),
-    Variant("heated rooms", "", lambda count: [rooms(count, Kind.HEATING)], 4, 10),
+    Variant("cooled rooms", "", lambda count: [rooms(count, Kind.COOLING)], 4, 10, appliances=300),
+    Variant("heated rooms", "", lambda count: [rooms(count, Kind.HEATING)], 4, 10, appliances=300),
 ]
 
 
-def measure(index: int, fleet: int, count: int, most: int, seed: int) -> list[Figures]:
+def measure(index: int, fleet: int, count: int | None, most: int, seed: int) -> list[Figures]:
     """Return the figures of every request to one fleet."""
     variant, found = VARIANTS[index], []
     # The two variants of fridges are the same fridges at the same hours, to be compared.
     turn = fleet + index * (variant.kind == "tanks")
     hours = [EVERY_H * (turn * variant.requests + n) for n in range(min(variant.requests, most))]
     population = DetailedPopulation(
-        variant.rows(count),
+        variant.rows(count or variant.appliances),
         MIDNIGHT + HOUR_S * hours[0],
         seed=100 * seed + turn,
         first_event=variant.first_event,
@@ -130,7 +131,9 @@ def main() -> None:
     kinds = list(dict.fromkeys(variant.kind for variant in VARIANTS))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kind", action="append", choices=kinds, help="by default, all")
-    parser.add_argument("--appliances", type=int, default=500, help="in each fleet")
+    parser.add_argument(
+        "--appliances", type=int, help="in each fleet; by default 500, or 300 rooms"
+    )
     parser.add_argument("--requests", type=int, default=24, help="the most to each fleet")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--json", type=Path, help="a file for the figures of every run")

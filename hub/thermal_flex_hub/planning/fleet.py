@@ -31,7 +31,7 @@ _AS_SUMMED = (
     *("long_run_s", "duty", "duty_error", "doubt"),
 )
 # A room's air loses heat to its walls within minutes, but much of that comes back within the hour.
-_LEAK_THAT_LASTS = 0.45
+_LEAK_THAT_LASTS = 0.4
 # A compressor runs for some time before it cools, so one more start makes its run longer.
 _START_LOSS_S = 25.0
 # A daily curve is straight between these.

@@ -40,8 +40,9 @@ _FEW_RESTS = 5.0
 _LATEST_PHASES = 8
 # Hours count as alike if their loads differ by about this share of the time.
 _NEAR_DUTY = 0.15
-# Where in each run, by turns, the controller is asked.
-_POSITIONS = (0.3, 0.6, 0.9)
+# Where in each run, by turns, the controller is asked. A room's runs are so short that its
+# protections allow a pause only late in them.
+_POSITIONS, _ROOM_POSITIONS = (0.3, 0.6, 0.9), (0.6, 0.9)
 # So much running time, all of it pausable, is added to each hour's, for hours with next to none.
 _USUAL_RUNNING_S = 600.0
 
@@ -106,11 +107,12 @@ def readiness(analysis: Analysis, model: ApplianceModel, load: DailyLoad) -> tup
 def _pausable_runs(analysis: Analysis, model: ApplianceModel, load: DailyLoad) -> Iterator[Phase]:
     """Yield the runs that the guards would let be paused. One speaks for all of its hour."""
     allowed: dict[int, bool] = {}
+    positions = _ROOM_POSITIONS if analysis.is_room else _POSITIONS
     for rest, run in pairwise(analysis.timeline.phases):
         # A run is not usable if a defrost or a new setpoint shaped it, and then not paused either.
         if run.running and run.usable and (hour := _hour(run)) in load.past:
             if hour not in allowed:
-                now = run.start + _POSITIONS[len(allowed) % len(_POSITIONS)] * run.seconds
+                now = run.start + positions[len(allowed) % len(positions)] * run.seconds
                 seen = Observation(running=True, since=run.start, previous_since=rest.start)
                 allowed[hour] = _would_pause(analysis, model, load.past[hour], seen, now)
             if allowed[hour]:

@@ -131,7 +131,7 @@ def test_air_conditioners_are_quoted_for_the_load_that_they_have_at_that_hour():
 def test_the_manuals_plant_of_ones_own_works():
     manual = (Path(__file__).parents[3] / "docs/simulator.md").read_text()
     (code,) = [c for c in re.findall(r"```python\n(.*?)```", manual, re.DOTALL) if "class " in c]
-    exec(code, scope := {})  # noqa: S102
+    exec(code, scope := {})
     got = scope["figures"]
     assert got["delivered_mean_w"] == pytest.approx(got["expected_w"], rel=0.25)
     assert got["delivered_mean_w"] > 0.3 * got["baseline_w"]

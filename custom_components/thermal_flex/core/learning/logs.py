@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from math import inf
 from typing import NamedTuple
 
-from .reporting import Reports, Trend
+from .reporting import SensorReports, Trend
 
 # A fridge leaves about 150 steps a day, so this is weeks.
 MAX_STEPS = 4000
@@ -55,7 +55,7 @@ class StepLog:
         self.last_time = self._steps[-1].time if self._steps else -inf
         self.value = self._steps[-1].value if self._steps else None
         self.changes = 0
-        self.reports = Reports()
+        self.reports = SensorReports()
 
     def add(self, time: float, value: float | None) -> None:
         """Record a report."""

@@ -10,7 +10,7 @@ from typing import Any
 from .logs import LogStep, PowerLog, StepLog
 from .outdoor import Outdoor
 from .phases import Span
-from .reporting import Reports
+from .reporting import SensorReports
 from .thermometer import Thermometer
 
 VERSION = 1
@@ -45,7 +45,7 @@ class Records:
         return {name: getattr(self, name) for name in names}
 
     @property
-    def _report_logs(self) -> dict[str, Reports]:
+    def _report_logs(self) -> dict[str, SensorReports]:
         return {
             "power_reports": self.power.reports,
             "power_trend": self.power.trend,

@@ -42,7 +42,7 @@ _ROUNDING_SHARE = 0.001
 _AFTER_RESET_SHARE = 0.4
 
 
-class Reports:
+class SensorReports:
     """The newest reports as they came, repeats included."""
 
     def __init__(self, reports: Iterable[Report] = (), limit: int = _LATEST_REPORTS) -> None:
@@ -56,7 +56,7 @@ class Reports:
         kept.append((time, value))
 
 
-class Trend(Reports):
+class Trend(SensorReports):
     """A meter's changes, thinned so that they reach back a day or more."""
 
     def __init__(self, reports: Iterable[Report] = ()) -> None:

@@ -57,6 +57,17 @@ class TankTerms:
     """The same, with each run counted by its length."""
 
 
+_TANK = record({each.name: number(0, MAX_PHASE_S) for each in fields(TankTerms)})
+_OUTLOOK = record(
+    {
+        "duty": items(number(0, 1), HOURS, HOURS),
+        "margin": items(_MARGIN, HOURS, HOURS),
+        "ready": items(number(0, 1), HOURS, HOURS),
+        "boost_margin": _MARGIN,
+        vol.Optional("duty_error"): number(0, 1),
+        vol.Optional("time_constant_s"): number(0, MAX_PHASE_S),
+    }
+)
 _PROFILE = record(
     {
         "id": identifier,
@@ -86,18 +97,9 @@ _PROFILE = record(
         vol.Optional("hourly_duty"): vol.Maybe(items(number(0, 1), 24, 24)),
         vol.Optional("band_s"): number(0, MAX_PHASE_S),
         vol.Optional("reserve_s"): number(0, MAX_PHASE_S),
-        vol.Optional("tank"): record({f.name: number(0, MAX_PHASE_S) for f in fields(TankTerms)}),
+        vol.Optional("tank"): vol.Maybe(_TANK),
         vol.Optional("waits"): bool,
-        vol.Optional("outlook"): record(
-            {
-                "duty": items(number(0, 1), HOURS, HOURS),
-                "margin": items(_MARGIN, HOURS, HOURS),
-                "ready": items(number(0, 1), HOURS, HOURS),
-                "boost_margin": _MARGIN,
-                vol.Optional("duty_error"): number(0, 1),
-                vol.Optional("time_constant_s"): number(0, MAX_PHASE_S),
-            }
-        ),
+        vol.Optional("outlook"): vol.Maybe(_OUTLOOK),
         vol.Optional("abilities"): items(identifier, _MAX_ABILITIES),
     }
 )
@@ -161,9 +163,6 @@ class Profile:
         data["abilities"] = list(self.abilities)
         if outlook := data["outlook"]:
             outlook |= {name: list(outlook[name]) for name in ("duty", "margin", "ready")}
-        for name in ("tank", "waits", "outlook", "abilities"):
-            if data[name] is None or data[name] is False or data[name] == []:
-                del data[name]
         return data
 
     @classmethod
@@ -180,7 +179,7 @@ class Profile:
             "protections": Protections(**data["protections"]),
             "directions": tuple(map(Direction, data["directions"])),
             "availability": Availability(**data["availability"]),
-            "tank": TankTerms(**data["tank"]) if "tank" in data else None,
-            "outlook": Outlook(**data["outlook"]) if "outlook" in data else None,
+            "tank": TankTerms(**data["tank"]) if data.get("tank") else None,
+            "outlook": Outlook(**data["outlook"]) if data.get("outlook") else None,
         }
         return cls(**{**data, **parts})

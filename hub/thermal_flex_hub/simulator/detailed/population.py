@@ -20,7 +20,7 @@ from .outcome import DetailedOutcome, DetailedRun
 from .plant import PlantFactory, Site
 from .rooms import Rooms
 from .tanks import LayeredTanks
-from .trial import Trial
+from .trial import EventTrial
 
 MAX_DETAILED_APPLIANCES = 20_000
 """Each home keeps its learner's records, which take up to 1 MB."""
@@ -121,7 +121,7 @@ class DetailedPopulation:
                 for index, home in enumerate(street.homes)
                 if random.random() >= unreachable
             }
-            trial = Trial(street, orders, first.start, minutes)
+            trial = EventTrial(street, orders, first.start, minutes)
             trial.run()
             runs, lead_minutes = runs + trial.runs, trial.lead_minutes
             if progress:
@@ -154,7 +154,9 @@ def _have_first_pauses(street: Street) -> None:
     new = {i: [order] for i, home in enumerate(street.homes) if home.controller.awaits_first_pause}
     if not new:
         return
-    trial = Trial(street, new, street.now, round((_FIRST_EVENT_S + _FIRST_RECOVERY_S) / MINUTE_S))
+    trial = EventTrial(
+        street, new, street.now, round((_FIRST_EVENT_S + _FIRST_RECOVERY_S) / MINUTE_S)
+    )
     trial.run()
     for index, tried in trial.controllers.items():
         home = street.homes[index]

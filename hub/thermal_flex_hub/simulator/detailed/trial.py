@@ -16,7 +16,7 @@ from .outcome import DetailedRun
 from .plant import STEP_S
 
 
-class Trial:
+class EventTrial:
     """Runs from the street's present until `minutes` after `start`, and leaves the street as is."""
 
     def __init__(

@@ -957,7 +957,7 @@ components:
           items: {$ref: '#/components/schemas/Id'}
           maxItems: 32
         outlook:
-          type: object
+          type: [object, 'null']
           description: The coming day of an appliance that cycles, by the hour (UTC).
           required: [duty, margin, ready, boost_margin]
           properties:
@@ -972,7 +972,7 @@ components:
             duty_error: {type: number, minimum: 0, maximum: 1}
             time_constant_s: {type: number, minimum: 0, maximum: 604800}
         tank:
-          type: object
+          type: [object, 'null']
           description: What ends a tank's pauses. Heat is counted as running time.
           required: [limit_s, clear_s, spare_s, standing_s, mean_run_s, long_run_s]
           properties:

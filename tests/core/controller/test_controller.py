@@ -16,7 +16,14 @@ from thermal_flex_hub.core.controller import (
     Problem,
     ReleaseReason,
 )
-from thermal_flex_hub.core.model import NO_PROTECTIONS, Direction, Kind, Pattern, Protections
+from thermal_flex_hub.core.model import (
+    NO_PROTECTIONS,
+    Direction,
+    Kind,
+    Outlook,
+    Pattern,
+    Protections,
+)
 from thermal_flex_hub.core.rules import CoordRed, IndivRed
 
 PAUSE, BOOST, RELEASE = Command.PAUSE, Command.BOOST, Command.RELEASE
@@ -274,3 +281,17 @@ def test_a_tank_is_placed_by_its_thermometer(widen, hold_s, reserve_s):
     assert world.controller.allowance_s(world.now, world.observation()) == approx(hold_s)
     assert world.controller.profile("tank").reserve_s == approx(reserve_s)
     assert world.controller.profile("tank").band_s == approx(1200)
+
+
+def test_a_room_whose_outlook_is_far_too_mild_is_held_by_its_last_rest_in_every_pause():
+    mild = Outlook(
+        duty=(0.1,) * 24, margin=(0.8,) * 24, ready=(1.0,) * 24, boost_margin=0.8, duty_error=0.05
+    )
+    world = World(model=make_model(outlook=mild))
+    ask(world, 400, Greedy(), duration_s=3000)
+    world.run(3400)
+    times = [at for at, _ in world.commands]
+    (first_s, second_s), run_s = (times[1] - times[0], times[3] - times[2]), times[2] - times[1]
+    # The mild hour's run is 889 s, and the last rest was 2,400 s.
+    assert first_s == approx(0.9 * 2400 * 400 / 889, rel=0.01)
+    assert second_s == approx(0.9 * 2400 * run_s / 889, rel=0.01)

@@ -1,4 +1,4 @@
-"""The detailed physics, and what quotes come to on it. `script/benchmark physics` is the full test."""
+"""The detailed physics, and what quotes come to on it. The benchmark `physics` measures it."""
 
 import json
 import re

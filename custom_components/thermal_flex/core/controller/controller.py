@@ -273,17 +273,26 @@ class Controller:
     ) -> Situation | None:
         if (model := self.model) is None:
             return None
-        recovering = self._is_recovering(seen)
         flex = terms.flex(
             model,
             self.settings,
             protections or self.protections,
             direction,
             now if seen.since is None else seen.since,
-            None if recovering else seen,
+            self._last_phase_s(seen, model),
         )
-        carried_s = self._memory.shortfall_s if recovering else None
+        carried_s = self._memory.shortfall_s if self._is_recovering(seen) else None
         return Situation(now, seen, self.settings, model, direction, flex, carried_s)
+
+    def _last_phase_s(self, seen: Observation, model: ApplianceModel) -> float | None:
+        if (
+            seen.since is not None
+            and seen.previous_since is not None
+            and not self._is_recovering(seen)
+        ):
+            return seen.since - seen.previous_since
+        # An outlook that follows the weather may be far out, so the last natural rest still binds.
+        return self._memory.last_phase_s if model.outlook and model.outlook.duty_error else None
 
     def _drop(self, event_id: str) -> None:
         self._orders.pop(event_id, None)
@@ -359,6 +368,7 @@ class Controller:
             headroom_c=at.headroom_c,
         )
         self._watchdog, self._memory.shortfall_s = None, at.shortfall_s
+        self._memory.last_phase_s = self._last_phase_s(at.seen, at.model)
         step.problems.clear()
         step.save = True
         if not self.settings.observe_only:

@@ -32,6 +32,8 @@ class Memory:
     disturbed_at: float = -inf
     """The last moment that something else kept the appliance from its usual cycle."""
     released_at: float = -inf
+    last_phase_s: float | None = None
+    """How long the last phase lasted that came before a hold and was not shaped by one."""
     shortfall_s: float | None = None
     """How far from full a tank was reckoned to be when its last pause began, or ended."""
     _disturbed: bool = False

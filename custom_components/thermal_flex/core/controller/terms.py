@@ -18,7 +18,7 @@ from ..model import (
     shortfall_at,
 )
 from .memory import LONGEST_USUAL_DELAY_S
-from .signals import ControllerSettings, Observation
+from .signals import ControllerSettings
 from .situation import STANDING_MARGIN, limit_for
 from .stored_heat import capacity_s
 
@@ -52,16 +52,16 @@ def flex(
     protections: Protections,
     direction: Direction,
     time: float,
-    seen: Observation | None,
+    last_s: float | None,
 ) -> Flex:
-    """View the cycle at a time. `seen` is None if a hold of ours shaped the phase before."""
+    """View the cycle at a time. `last_s` is the length of the phase before, if that tells."""
     on_s, off_s, margin = model.on_s, model.off_s, _margin(model, settings)
     if model.outlook is not None:
         on_s, off_s, margin = model.outlook.cycle(on_s, off_s, direction, time)
         margin = _narrowed(margin, model, settings)
-        if seen is not None and seen.since is not None and seen.previous_since is not None:
+        if last_s is not None:
             usual_s = off_s if direction is Direction.REDUCE else on_s
-            last = LAST_REST_SHARE * (seen.since - seen.previous_since) / usual_s
+            last = LAST_REST_SHARE * last_s / usual_s
             margin = min(margin, max(last, LEAST_MARGIN))
     return Flex.of(
         direction,

@@ -1,6 +1,8 @@
 """A population with detailed physics, which lives through the days and can be asked at any time."""
 
-from collections.abc import Mapping, Sequence
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from random import Random
 
@@ -34,11 +36,24 @@ PLANTS: Mapping[str, PlantFactory] = {
 _FIRST_EVENT_S, _FIRST_RECOVERY_S = 6 * HOUR_S, 1.5 * HOUR_S
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """The learners keep millions of entries, none in a cycle, which each collection would visit."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class DetailedPopulation:
     """Homes that have watched their appliances for days, each with the real learner."""
 
     ideal = False
 
+    @_without_collections()
     def __init__(
         self,
         rows: Sequence[FleetRow],
@@ -86,6 +101,7 @@ class DetailedPopulation:
         """What the homes publish."""
         return [home.profile for home in self.homes if home.profile is not None]
 
+    @_without_collections()
     def live(self, until: float) -> None:
         """Go on untouched to a later Unix time, and have the homes renew their offers."""
         if (until := MINUTE_S * (until // MINUTE_S)) <= self.now:
@@ -95,6 +111,7 @@ class DetailedPopulation:
             street.live(self.now)
             street.review()
 
+    @_without_collections()
     def run(
         self,
         tokens: str | Sequence[str],

@@ -7,7 +7,7 @@ import numpy as np
 from thermal_flex_hub.core.controller import Controller, ControllerSettings
 from thermal_flex_hub.core.learning import Hints, Learner, Verdict
 from thermal_flex_hub.core.messages import Profile
-from thermal_flex_hub.core.model import HOUR_S, ApplianceModel
+from thermal_flex_hub.core.model import DAY_S, HOUR_S, ApplianceModel
 
 from ..fleet_file import FleetRow
 from .plant import STEP_S, DetailedPlant, PlantFactory, Site
@@ -73,11 +73,14 @@ class Street:
             self.plant.step(self.now, uncut, unmoved)
             if self.now < self._watched_from:
                 continue
-            self.sensors.report(self.now, self.plant, learners, all_heard)
+            self.sensors.measure(self.now, self.plant, all_heard)
+            if self.now % DAY_S < STEP_S:
+                self.sensors.report(learners)
             if (weather := self.plant.weather) and self.now % HOUR_S < STEP_S:
                 outdoor_c = round(weather.celsius(self.now), 1)
                 for index in np.flatnonzero(self._outdoors < _OUTDOOR_SHARE).tolist():
                     learners[index].add_outdoor(self.now, outdoor_c)
+        self.sensors.report(learners)
 
     def review(self) -> None:
         """Have each home renew its verdict and its offer."""

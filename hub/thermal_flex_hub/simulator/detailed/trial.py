@@ -62,7 +62,8 @@ class EventTrial:
             setpoint_c = copy(self._plant.setpoint_c)
             self._plant.step(now, self._cut, self._shift_k)
             self._twin.step(now, *untouched)
-            news = self._sensors.report(now, self._plant, self._learners, self._busy)
+            news = self._sensors.measure(now, self._plant, self._busy)
+            self._sensors.report(self._learners)
             if setpoint_c is not None:
                 # A step of the owner's schedule takes the place of our setpoint.
                 stepped = (self._plant.setpoint_c != setpoint_c) & self._busy

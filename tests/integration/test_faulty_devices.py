@@ -132,7 +132,7 @@ async def test_switching_itself_off_later_is_reported_and_left_alone(world, kind
 
 
 async def test_a_fridges_wait_after_a_power_cut_is_taken_off_its_pause(world):
-    rig = await world.add("plug", thermometer=False, position_s=1080)
+    rig = await world.add("plug", thermometer=False, position_s=1080, new=True)
     rig.plant.restart_delay_s = 480
     await world.call("thermal_flex", "test_pause", device_id=rig.appliance.driver.device_id)
     # Without power its thermostat cannot finish the run, and calls again afterwards.

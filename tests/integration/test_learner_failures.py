@@ -275,7 +275,9 @@ def ageing_verdicts(times):
 
 
 async def test_the_offer_is_renewed_while_no_state_changes(world, monkeypatch):
-    rig = await world.add("air_conditioner", position_s=ON_S + 120)
+    rig = await world.add(
+        "air_conditioner", position_s=ON_S + 120, wiring={"own_temperature": False}
+    )
     world.rigs.remove(rig)
     monkeypatch.setattr("tests.integration.world.STEP_S", 3600)
     times, offered, began = [], [], world.now

@@ -215,8 +215,8 @@ class Appliance:
     def offer(self) -> Profile | None:
         """What the hub may count on."""
         in_service = self.driver.seen.control in (Control.NORMAL, Control.HELD)
-        in_doubt = self.withdrawal.reason is not None or self.driver.alerts.open
-        in_doubt = in_doubt or self.controller.is_blind(self.home.clock.now(), self.driver.seen)
+        is_blind = self.controller.is_blind(self.home.clock.now(), self.driver.seen)
+        in_doubt = is_blind or self.withdrawal.reason is not None or self.driver.alerts.open
         acts = in_service and not in_doubt and not self.config.options.observe_only
         return self.profile if acts else None
 

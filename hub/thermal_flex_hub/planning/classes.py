@@ -90,7 +90,7 @@ def class_key(profile: Profile) -> str:
     longest_s = min(protections.max_pause_s, MAX_PHASE_S)
     step_s = 300 if longest_s >= 900 else 60 if longest_s >= 60 else 1
     draws = profile.pattern is Pattern.DRAWS
-    tank = profile.tank
+    tank = profile.store
     course, on_s, off_s = _course(profile), profile.on_s, profile.off_s
     # The paper's rules stop dead at a run length, so that one is cut finest.
     on, off = round(8 * log2(on_s)), 0 if draws else round(6 * log2(off_s))
@@ -129,7 +129,7 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
     extra = {"unready": 1 - trust.ready, "doubt": trust.doubt}
     if profile.pattern is Pattern.DRAWS:
         hourly, outlook = profile.hourly_duty or (duty,) * HOURS, None
-        extra |= asdict(profile.tank) if profile.tank else {}
+        extra |= asdict(profile.store) if profile.store else {}
     elif outlook is not None:
         hourly = outlook.duty
         extra |= {"boost_margin": outlook.boost_margin, "duty_error": outlook.duty_error}

@@ -36,10 +36,10 @@ _OLD_FRIDGE_WITH_THERMOMETER = Trust(ready=0.6, doubt=0.2)
 def trust_in(profile: Profile) -> Trust:
     """Say how far a profile can be taken at its word."""
     if GUARDS in profile.abilities:
-        if profile.tank is None:
+        if profile.store is None:
             return _LEARNED_CYCLE if profile.outlook else _FULL
         return Trust(
-            doubt=_NARROW_TANK_DOUBT * min(1.0, profile.band_s / (profile.tank.limit_s or 1))
+            doubt=_NARROW_TANK_DOUBT * min(1.0, profile.band_s / (profile.store.limit_s or 1))
         )
     if profile.pattern is Pattern.DRAWS:
         return _OLD_TANK

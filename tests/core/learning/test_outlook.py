@@ -153,7 +153,7 @@ def test_a_thermometer_that_sees_the_heat_leave_vouches_for_more():
     hints, samples = Hints(category=Category.WATER_HEATER), tank()
     settings = ControllerSettings(low_c=35.0, widen_band=True)
     seeing, blind = (
-        Controller(settings, model_of(feed(each, hints))).profile("a").tank
+        Controller(settings, model_of(feed(each, hints))).profile("a").store
         for each in (samples, at_the_top(samples))
     )
     assert seeing.spare_s > 1.5 * blind.spare_s

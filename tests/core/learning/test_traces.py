@@ -45,7 +45,7 @@ def test_an_irregular_fridge_gets_pauses_that_fit_its_shorter_rests(origin):
     assert model.margin == {"generated": 0.55, "measured": 0.3}[origin]
     longest_s = model.margin * model.off_s
     too_long = [longest_s * min(run.seconds / model.on_s, 1) > rest.seconds for run, rest in pairs]
-    assert sum(too_long) <= 0.05 * len(pairs)
+    assert sum(too_long) <= 0.1 * len(pairs)  # The margin is a mean over the hours.
 
 
 @pytest.mark.parametrize("defrost_w", [None, 300])

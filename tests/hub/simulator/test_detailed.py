@@ -104,7 +104,7 @@ def test_an_event_cannot_be_in_the_homes_past(fridges):
 
 def test_electronic_fridges_stay_within_their_limit_at_their_first_event(monkeypatch):
     monkeypatch.setattr("thermal_flex_hub.simulator.detailed.fridges._ELECTRONIC_SHARE", 1.0)
-    got = figures(DetailedPopulation(reference(300), MIDNIGHT + 3 * 3600, first_event=True))
+    got = figures(DetailedPopulation(reference(400), MIDNIGHT + 3 * 3600, first_event=True))
     assert got["paused"] > 80
     assert got["past_limit"] <= 0.02 * got["paused"]
 

@@ -126,7 +126,7 @@ def _with_store(offer: Profile, model: ApplianceModel, store: HeatStore, limit_c
         long_run_s=seconds(store.long_run_s),
     )
     band_s = seconds(store.band_s)
-    return replace(offer, band_s=band_s, reserve_s=seconds(tank.limit_s - band_s), tank=tank)
+    return replace(offer, band_s=band_s, reserve_s=seconds(tank.limit_s - band_s), store=tank)
 
 
 def _outlook(outlook: Outlook, model: ApplianceModel, settings: ControllerSettings) -> Outlook:

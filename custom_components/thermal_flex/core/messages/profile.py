@@ -97,7 +97,7 @@ _PROFILE = record(
         vol.Optional("hourly_duty"): vol.Maybe(items(number(0, 1), 24, 24)),
         vol.Optional("band_s"): number(0, MAX_PHASE_S),
         vol.Optional("reserve_s"): number(0, MAX_PHASE_S),
-        vol.Optional("tank"): vol.Maybe(_TANK),
+        vol.Optional("store"): vol.Maybe(_TANK),
         vol.Optional("waits"): bool,
         vol.Optional("outlook"): vol.Maybe(_OUTLOOK),
         vol.Optional("abilities"): items(identifier, _MAX_ABILITIES),
@@ -128,7 +128,7 @@ class Profile:
     """The running time that crosses the learned band; 0 without a thermometer."""
     reserve_s: float = 0.0
     """The running time that would refill the band's widening, where the owner allows one."""
-    tank: TankTerms | None = None
+    store: TankTerms | None = None
     waits: bool = False
     """Whether, once released, it stays as it was held until its own thermostat switches."""
     outlook: Outlook | None = None
@@ -179,7 +179,7 @@ class Profile:
             "protections": Protections(**data["protections"]),
             "directions": tuple(map(Direction, data["directions"])),
             "availability": Availability(**data["availability"]),
-            "tank": TankTerms(**data["tank"]) if data.get("tank") else None,
+            "store": TankTerms(**data["store"]) if data.get("store") else None,
             "outlook": Outlook(**data["outlook"]) if data.get("outlook") else None,
         }
         return cls(**{**data, **parts})

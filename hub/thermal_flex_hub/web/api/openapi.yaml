@@ -971,7 +971,7 @@ components:
             boost_margin: {type: number, minimum: 0.05, maximum: 1}
             duty_error: {type: number, minimum: 0, maximum: 1}
             time_constant_s: {type: number, minimum: 0, maximum: 604800}
-        tank:
+        store:
           type: [object, 'null']
           description: What ends a tank's pauses. Heat is counted as running time.
           required: [limit_s, clear_s, spare_s, standing_s, mean_run_s, long_run_s]

@@ -1,5 +1,6 @@
 """Trust in a profile. An older home's allows for neither the hour nor its own guards."""
 
+from math import hypot
 from typing import NamedTuple
 
 from thermal_flex_hub.core.learning.levels import LARGEST_FRIDGE_W
@@ -23,6 +24,8 @@ NOTHING_FIRM = 0.61
 _FULL = Trust()
 # A real appliance has more than the one temperature that its cycle shows.
 _LEARNED_CYCLE = Trust(doubt=0.08)
+# A layered tank loses the first minute of each run, and its heat is known only from those runs.
+_TANK_DOUBT = 0.1
 # Where a tank's limit is hardly beyond its thermostat's, a pause turns on a few litres either way.
 _NARROW_TANK_DOUBT = 0.3
 # It gives the week's median cycle, and may not be running at all at that hour.
@@ -38,9 +41,8 @@ def trust_in(profile: Profile) -> Trust:
     if GUARDS in profile.abilities:
         if profile.store is None:
             return _LEARNED_CYCLE if profile.outlook else _FULL
-        return Trust(
-            doubt=_NARROW_TANK_DOUBT * min(1.0, profile.band_s / (profile.store.limit_s or 1))
-        )
+        narrowness = min(1.0, profile.band_s / (profile.store.limit_s or 1))
+        return Trust(doubt=hypot(_TANK_DOUBT, _NARROW_TANK_DOUBT * narrowness))
     if profile.pattern is Pattern.DRAWS:
         return _OLD_TANK
     if profile.kind is Kind.HEATING or profile.power_w > LARGEST_FRIDGE_W:

@@ -9,7 +9,8 @@ from ..pool import Floats, Pool
 # Where a profile does not describe the runs: the joules of a shower and of a tap, and the taps'
 # share of the energy.
 _SHOWER_J, _TAP_J, _TAP_SHARE = 2.2 * 3.6e6, 0.25 * 3.6e6, 0.4
-_SHOWER_SHAPE, _TAP_SHAPE = 4.0, 2.0
+# Gamma shapes. Showers that are fitted to a tank's runs take in its baths, and so vary more.
+_TYPICAL_SHOWER_SHAPE, _SHOWER_SHAPE, _TAP_SHAPE = 6.0, 4.0, 2.0
 _TAP_SHARES = (0.05, 0.9)
 # Where it does, taps are this small beside the band, so that several of them start a run.
 _TAP_IN_BANDS = 0.4
@@ -23,7 +24,7 @@ class Draws(NamedTuple):
     """Of the energy."""
     size_s: Floats
     """The mean running time that one takes to put back."""
-    shape: float
+    shape: Floats
     """Of the gamma distribution of that."""
 
 
@@ -39,7 +40,8 @@ def draw_mix(tanks: Pool, power_w: Floats, band_s: Floats) -> tuple[Draws, Draws
         taps = np.clip(taps, *_TAP_SHARES)
     shower_s = np.maximum(after_shower_s - band_s / 2, band_s)
     taps = np.where(told, taps, _TAP_SHARE)
+    shapes = np.where(told, _SHOWER_SHAPE, _TYPICAL_SHOWER_SHAPE), np.full(len(told), _TAP_SHAPE)
     return (
-        Draws(1 - taps, np.where(told, shower_s, _SHOWER_J / power_w), _SHOWER_SHAPE),
-        Draws(taps, np.where(told, _TAP_IN_BANDS * band_s, _TAP_J / power_w), _TAP_SHAPE),
+        Draws(1 - taps, np.where(told, shower_s, _SHOWER_J / power_w), shapes[0]),
+        Draws(taps, np.where(told, _TAP_IN_BANDS * band_s, _TAP_J / power_w), shapes[1]),
     )

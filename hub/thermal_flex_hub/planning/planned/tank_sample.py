@@ -160,7 +160,7 @@ class TankSample:
                 # As many draws as are due, to the nearest one, which keeps a small sample steady.
                 draws = int(due[-1] + random.random())
                 hit = np.searchsorted(due, due[-1] * random.random(draws)) % count
-                np.add.at(added_s, hit, random.gamma(shape, size_s[hit] / shape))
+                np.add.at(added_s, hit, random.gamma(shape[hit], size_s[hit] / shape[hit]))
             yield added_s
 
 

@@ -8,10 +8,9 @@ from support.fleets import EVENING, reference
 from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.model import Direction
 from thermal_flex_hub.planning import IDEAL, Conditions, Fleet, FlexRequest, capacity
-from thermal_flex_hub.simulator import DetailedPopulation, Population, simulate
+from thermal_flex_hub.simulator import Population, simulate
 from thermal_flex_hub.simulator.plot import plot
 
-_DETAILED_FRIDGES = 2000
 _FINE = [minutes / 2 for minutes in range(1, 121)]
 _COARSE = [2, 5, 10, 15, 22, 30, 45, 60]
 _CURVES = (
@@ -25,10 +24,10 @@ _CURVES = (
 def draw(folder: Path) -> None:
     """Write the capacity curves and one simulated event."""
     figure = Figure(figsize=(9, 4), layout="constrained")
-    real = DetailedPopulation(reference(_DETAILED_FRIDGES), EVENING)
-    worlds: tuple[tuple[str, Population | DetailedPopulation, Conditions], ...] = (
+    real = Population(reference())
+    worlds = (
         ("Ideal", Population(reference(), ideal=True), IDEAL),
-        ("Detailed physics, at 19:00", real, Conditions()),
+        ("Realistic: margins, protections and noise", real, Conditions()),
     )
     for axes, (title, population, conditions) in zip(
         figure.subplots(1, 2, sharey=True), worlds, strict=True

@@ -25,6 +25,8 @@ ALIASES = {
     },
     "controller.aftercare": "controller.restart_watchdog",
     "controller.aftercare:Aftercare": "RestartWatchdog",
+    "controller.controller:LATE_START_S": "controller.part:LATE_START_S",
+    "controller.controller:MAX_HOLDS_PER_EVENT": "controller.part:MAX_HOLDS_PER_EVENT",
     "controller.hold:FIRST_RETRY_S": "controller.release:FIRST_RETRY_S",
     "controller.hold:LAST_RETRY_S": "controller.release:LAST_RETRY_S",
     "controller.hold:SETTLE_S": "controller.release:SETTLE_S",

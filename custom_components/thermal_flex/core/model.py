@@ -44,6 +44,11 @@ class Direction(StrEnum):
     REDUCE = "reduce"
     INCREASE = "increase"
 
+    @property
+    def opposite(self) -> "Direction":
+        """The other one."""
+        return Direction.INCREASE if self is Direction.REDUCE else Direction.REDUCE
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Outlook:
@@ -150,6 +155,10 @@ class ApplianceModel:
     """How long the thermometer takes to show a change."""
     may_delay_restart: bool = False
     """Whether it may have controls that wait for minutes after its power returns."""
+    edge_slowing: float = 1.0
+    """How many times slower than `w_per_h` it drifts once it has reached the band's edge."""
+    hygiene_due: tuple[tuple[float, float], ...] = ()
+    """The coming spans of Unix time, in order, in which a tank is expected to run for hygiene."""
 
     @property
     def flexible_w(self) -> float:
@@ -211,6 +220,8 @@ class Flex:
     min_hold_s: float = 0.0
     max_hold_s: float = inf
     pattern: Pattern = Pattern.CYCLE
+    drift_s: float = 0.0
+    """How much longer a hold may last for going past the band."""
 
     @classmethod
     def of(
@@ -249,7 +260,7 @@ class Flex:
     @property
     def earliest_s(self) -> float:
         """The first position at which a hold honours both protections."""
-        return max(self.min_phase_s, self.min_hold_s / self.gain)
+        return max(self.min_phase_s, (self.min_hold_s - self.drift_s) / self.gain)
 
     @property
     def first_hold_s(self) -> float:
@@ -261,4 +272,5 @@ class Flex:
 
     def hold_s(self, position_s: float) -> float:
         """How long a hold may last when it begins `position_s` into the phase."""
-        return min(self.gain * min(max(position_s, 0.0), self.phase_s), self.max_hold_s)
+        earned_s = self.gain * min(max(position_s, 0.0), self.phase_s)
+        return min(earned_s + self.drift_s, self.max_hold_s)

@@ -4,23 +4,25 @@ A table only ever proposes. How long a hold may last, and whether it may begin a
 controller to decide from the appliance's own model and its owner's settings.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from math import dist, floor, inf, log
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import voluptuous as vol
 
 from .lot import draw
-from .messages.broadcast import MAX_RECOVERY_S
+from .messages.broadcast import MAX_DURATION_S, MAX_RECOVERY_S
 from .messages.profile import MAX_PHASE_S
 from .messages.schema import items, number, record, validate
-from .model import Flex, Pattern
+from .model import DAY_S, Flex, Pattern
+from .paths import SetpointPath
 from .rules import PastHold, Slot
 
 MAX_TABLES = 64
 MAX_ROWS = 2000
 MAX_CHOICES = 256
+MAX_POINTS = 32
 WHOLE = 1000
 """Chances are in thousandths."""
 
@@ -50,10 +52,24 @@ class PlanChoice(NamedTuple):
         return values
 
 
+class PathChoice(NamedTuple):
+    """One setpoint path. On the wire it is a list: the chance, and then each time and share."""
+
+    chance: float
+    points: tuple[tuple[float, float], ...]
+
+    def to_wire(self) -> list[float]:
+        """Return the list."""
+        return [self.chance, *(value for point in self.points for value in point)]
+
+
+_Choice = TypeVar("_Choice", PlanChoice, PathChoice)
 Row = tuple[PlanChoice, ...]
+PathRow = tuple[PathChoice, ...]
 Traits = tuple[float, float, float, float]
 
 _SECONDS = number(0, MAX_PHASE_S)
+_PATH_TIME, _SHARE = number(-DAY_S, MAX_DURATION_S + MAX_RECOVERY_S), number(-1, 1)
 
 
 def traits(phase_s: float, full_hold_s: float, earliest_s: float, max_hold_s: float) -> Traits:
@@ -78,18 +94,44 @@ class PlanTable:
     """The share of what the controller would allow that a first hold uses."""
 
 
-def _row(value: object) -> Row:
-    if not isinstance(value, list) or len(value) > MAX_CHOICES:
-        raise vol.Invalid(f"expected a list of at most {MAX_CHOICES} choices")
-    if not all(isinstance(choice, list) and choice for choice in value):
-        raise vol.Invalid("expected each choice to be a list of numbers")
+def _plan_choice(values: list[object]) -> PlanChoice:
     # Values past those known here are a newer hub's additions.
-    row = tuple(PlanChoice(*map(_SECONDS, choice[: len(PlanChoice._fields)])) for choice in value)
-    if sum(choice.chance for choice in row) > WHOLE:
-        raise vol.Invalid(f"expected chances that add up to at most {WHOLE}")
-    return row
+    return PlanChoice(*map(_SECONDS, values[: len(PlanChoice._fields)]))
 
 
+def _path_choice(values: list[object]) -> PathChoice:
+    if len(values) % 2 == 0 or len(values) > 1 + 2 * MAX_POINTS:
+        raise vol.Invalid(f"expected a chance and at most {MAX_POINTS} times, each with a share")
+    times_s = list(map(_PATH_TIME, values[1::2]))
+    if times_s != sorted(times_s):
+        raise vol.Invalid("expected times in order")
+    points = zip(times_s, map(_SHARE, values[2::2]), strict=True)
+    return PathChoice(_SECONDS(values[0]), tuple(points))
+
+
+def _row_of(read: Callable[[list[object]], _Choice]) -> Callable[[object], tuple[_Choice, ...]]:
+    def check(value: object) -> tuple[_Choice, ...]:
+        if not isinstance(value, list) or len(value) > MAX_CHOICES:
+            raise vol.Invalid(f"expected a list of at most {MAX_CHOICES} choices")
+        if not all(isinstance(choice, list) and choice for choice in value):
+            raise vol.Invalid("expected each choice to be a list of numbers")
+        row = tuple(map(read, value))
+        if sum(choice.chance for choice in row) > WHOLE:
+            raise vol.Invalid(f"expected chances that add up to at most {WHOLE}")
+        return row
+
+    return check
+
+
+def _pick(row: Sequence[_Choice], event_id: str, appliance_id: str, purpose: str) -> _Choice | None:
+    lot = WHOLE * draw(event_id, appliance_id, purpose) if row else 0.0
+    for choice in row:
+        if (lot := lot - choice.chance) < 0:
+            return choice
+    return None
+
+
+_row = _row_of(_plan_choice)
 _TABLE = record(
     {
         "centre": items(number(-100, 100), 4, 4),
@@ -104,6 +146,10 @@ _PLAN = record(
         "tables": items(_TABLE, MAX_TABLES),
         vol.Optional("tanks"): _row,
         vol.Optional("tail_s"): number(0, MAX_RECOVERY_S),
+        vol.Optional("drifts"): bool,
+        vol.Optional("paths"): record(
+            {vol.Optional(pattern.value): _row_of(_path_choice) for pattern in Pattern}
+        ),
     }
 )
 
@@ -117,12 +163,24 @@ class Plan:
     """For `Pattern.DRAWS`. Runs follow draws, not a clock, so one lot covers the whole event."""
     tail_s: float = 0.0
     """How long after the end a hold may still begin, to keep the rebound low."""
+    drifts: bool = False
+    """Whether the tables count on each profile's `drift_s`."""
+    paths: Mapping[str, PathRow] = field(default_factory=dict)
+    """By `Pattern`, for thermostats that are stepped. They follow these in place of the above."""
 
     def rule(self, event_id: str, appliance_id: str, flex: Flex) -> "Planned":
         """Return one appliance's part: the table whose centre is nearest to it."""
-        own = traits(flex.phase_s, flex.gain * flex.phase_s, flex.earliest_s, flex.max_hold_s)
+        full_s = flex.gain * flex.phase_s + flex.drift_s
+        own = traits(flex.phase_s, full_s, flex.earliest_s, flex.max_hold_s)
         table = min(self.tables, key=lambda table: dist(table.centre, own), default=None)
         return Planned(event_id, appliance_id, table, self.tanks, self.tail_s)
+
+    def path(self, event_id: str, appliance_id: str, pattern: Pattern) -> SetpointPath | None:
+        """Return a stepped thermostat's path, which may be empty; None if the plan has no paths."""
+        if (row := self.paths.get(pattern)) is None:
+            return None
+        choice = _pick(row, event_id, appliance_id, "path")
+        return SetpointPath(choice.points if choice else (), draw(event_id, appliance_id, "steps"))
 
     def to_wire(self) -> dict[str, Any]:
         """Return the broadcast's `parameters`."""
@@ -139,6 +197,8 @@ class Plan:
             ],
             "tanks": [choice.to_wire() for choice in self.tanks],
             "tail_s": self.tail_s,
+            "drifts": self.drifts,
+            "paths": {name: [path.to_wire() for path in row] for name, row in self.paths.items()},
         }
 
     @classmethod
@@ -162,7 +222,7 @@ class Planned:
     def slot(self, flex: Flex, phase_start_s: float, earlier: Sequence[PastHold]) -> Slot | None:
         """Say when to interrupt the phase that began at `phase_start_s`, if at all."""
         if flex.pattern is Pattern.DRAWS:
-            choice = self._pick(self.tanks, "tanks")
+            choice = _pick(self.tanks, self.event_id, self.appliance_id, "tanks")
         elif earlier and phase_start_s - earlier[-1].end_s > _RESTART_WITHIN * flex.other_s:
             return None
         else:
@@ -174,7 +234,7 @@ class Planned:
         until_s = choice.until_s or inf
         if self.table and self.table.trim < 1 and not earlier and flex.pattern is Pattern.CYCLE:
             full_s = flex.gain * min(at_s - phase_start_s, flex.phase_s)
-            until_s = min(until_s, at_s + self.table.trim * full_s)
+            until_s = min(until_s, at_s + self.table.trim * full_s + flex.drift_s)
         return Slot(at_s, None if until_s == inf else until_s)
 
     def _look_up(self, phase_start_s: float) -> PlanChoice | None:
@@ -182,11 +242,5 @@ class Planned:
             return None
         index = floor((phase_start_s - table.origin_s) / table.step_s)
         # Each row has its own lot, so that passing over one phase says nothing about the next.
-        return self._pick(table.rows[index], str(index)) if 0 <= index < len(table.rows) else None
-
-    def _pick(self, row: Row, purpose: str) -> PlanChoice | None:
-        lot = WHOLE * draw(self.event_id, self.appliance_id, purpose) if row else 0.0
-        for choice in row:
-            if (lot := lot - choice.chance) < 0:
-                return choice
-        return None
+        row = table.rows[index] if 0 <= index < len(table.rows) else ()
+        return _pick(row, self.event_id, self.appliance_id, str(index))

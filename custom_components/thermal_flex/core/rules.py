@@ -156,7 +156,7 @@ class Sparing:
         if slot is None:
             return None
         natural_s = flex.other_s * min((slot.at_s - phase_start_s) / flex.phase_s, 1.0)
-        until_s = max(self.needed_s, slot.at_s + self.margin * natural_s)
+        until_s = max(self.needed_s, slot.at_s + self.margin * natural_s + flex.drift_s)
         return Slot(slot.at_s, until_s if slot.until_s is None else min(until_s, slot.until_s))
 
 

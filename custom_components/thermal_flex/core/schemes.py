@@ -1,6 +1,7 @@
 """Schemes: from a broadcast to one appliance's order."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import voluptuous as vol
@@ -8,7 +9,8 @@ import voluptuous as vol
 from .controller import Order
 from .messages import Broadcast, Profile, Scheme
 from .messages.schema import number, record, validate
-from .model import Pattern, wide_margin
+from .model import Direction, Pattern, wide_margin
+from .paths import MAX_LEAD_S, SetpointPath
 from .plan import Plan
 from .rules import CoordRed, IndivRed, Rule, Sparing
 
@@ -40,10 +42,31 @@ class Orders:
             case Scheme.COORDRED:
                 return lambda _: CoordRed(event.duration_s)
             case Scheme.PLANNED:
-                plan, middle = Plan.from_wire(event.parameters), (event.start + event.end) / 2
-                return lambda profile: plan.rule(
-                    event.id, profile.id, profile.flex(event.direction, middle)
-                )
+                return self._planned
+
+    @cached_property
+    def _plan(self) -> Plan:
+        planned = self.broadcast.scheme is Scheme.PLANNED
+        return Plan.from_wire(self.broadcast.parameters) if planned else Plan()
+
+    @property
+    def _drifts(self) -> bool:
+        return self._plan.drifts and self.broadcast.direction is Direction.REDUCE
+
+    def _planned(self, profile: Profile) -> Rule:
+        event = self.broadcast
+        flex = profile.flex(event.direction, (event.start + event.end) / 2)
+        flex = replace(flex, drift_s=self._drifts * profile.drift_s)
+        return self._plan.rule(event.id, profile.id, flex)
+
+    def _path(self, profile: Profile) -> SetpointPath | None:
+        event = self.broadcast
+        if profile.stepping is None or not profile.stepping.steps(event.direction):
+            return None
+        if (path := self._plan.path(event.id, profile.id, profile.pattern)) is None:
+            return None
+        lead_s = min(event.lead_s, MAX_LEAD_S, profile.availability.since_quiet_s(event.start))
+        return replace(path, earliest_s=-lead_s)
 
     def order_for(self, profile: Profile, hub_ahead_s: float = 0.0) -> Order | None:
         """Return the appliance's part in the event, or None if it has none.
@@ -64,6 +87,8 @@ class Orders:
             duration_s=event.duration_s,
             direction=event.direction,
             rule=self.rule_for(profile),
+            drifts=self._drifts,
+            path=self._path(profile),
         )
 
 

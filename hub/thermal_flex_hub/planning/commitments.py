@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, lru_cache
-from math import ceil, prod
+from math import ceil, inf, prod
 from typing import Any, Self
 
 import numpy as np
@@ -45,6 +45,18 @@ class Commitment:
     """The share of all appliances that it is expected to hold."""
     burdens: tuple[tuple[float, float, float], ...] = ()
     """For each group of a plan: its run, its rest and its pauses per appliance."""
+    lead_w: tuple[float, ...] = ()
+    """The effect in the minutes of pre-heating, which end at the start."""
+
+    @property
+    def lead_s(self) -> float:
+        """How long before the start the pre-heating begins."""
+        return MINUTE_S * len(self.lead_w)
+
+    @property
+    def begins(self) -> float:
+        """When appliances first act."""
+        return self.start - self.lead_s
 
     @property
     def end(self) -> float:
@@ -77,13 +89,13 @@ class Commitment:
 
     def effect_at(self, times: Floats, direction: Direction) -> Floats:
         """Its effect at any times, positive in `direction`."""
-        minutes = np.floor((times - self.start) / MINUTE_S + 1e-9).astype(int)
-        effect_w: Floats = self._padded[np.clip(minutes, -1, len(self.effect_w))]
+        minutes = np.floor((times - self.begins) / MINUTE_S + 1e-9).astype(int)
+        effect_w: Floats = self._padded[np.clip(minutes, -1, len(self._padded) - 1)]
         return effect_w if direction is self.direction else -effect_w
 
     @cached_property
     def _padded(self) -> Floats:
-        return np.array([*self.effect_w, 0.0])
+        return np.array([*self.lead_w, *self.effect_w, 0.0])
 
     def to_json(self) -> dict[str, Any]:
         """Return plain data to store."""
@@ -91,6 +103,7 @@ class Commitment:
             "format": _FORMAT,
             "direction": self.direction.value,
             "effect_w": list(self.effect_w),
+            "lead_w": list(self.lead_w),
             "burdens": [list(burden) for burden in self.burdens],
         }
 
@@ -102,6 +115,7 @@ class Commitment:
         known = {field.name: data[field.name] for field in fields(cls) if field.name in data}
         known["direction"] = Direction(data["direction"])
         known["effect_w"] = tuple(data["effect_w"])
+        known["lead_w"] = tuple(data.get("lead_w", ()))
         known["burdens"] = tuple(map(tuple, data.get("burdens", ())))
         return cls(**known)
 
@@ -120,12 +134,20 @@ class Ledger:
     @property
     def is_clear(self) -> bool:
         """Whether no other event is under way, recovering or due before the longest rebound."""
-        return all(c.start >= self._request.end + MAX_REBOUND_S for c in self._live)
+        return all(c.begins >= self._request.end + MAX_REBOUND_S for c in self._live)
 
     @cached_property
     def spent(self) -> Floats:
         """The chance that an appliance has k or more events in the day before, for each k."""
         return _at_least([c for c in self._nearby if c.start <= self._request.fixed_start])
+
+    @property
+    def undisturbed_s(self) -> float:
+        """How long before the start no other event is under way or recovering."""
+        start = self._request.fixed_start
+        return min(
+            (max(0.0, start - c.recovered) for c in self.past if c.begins < start), default=inf
+        )
 
     def later_at_risk(self) -> Floats:
         """The chance that an appliance has k or more events within a day either side."""
@@ -141,11 +163,11 @@ class Ledger:
             if limit_risk > _SPENT_RISK
             else recovered
         )
-        return tuple((c.id, c.probability) for c in self._live if c.start < until)
+        return tuple((c.id, c.probability) for c in self._live if c.begins < until)
 
-    def others_w(self, minutes: int) -> Floats:
+    def effect_at(self, times: Floats) -> Floats:
         """The other events' effect together, positive in this request's direction."""
-        return self._sum(self._times(minutes), self._request.direction)
+        return self._sum(times, self._request.direction)
 
     @cached_property
     def adverse_w(self) -> Floats:
@@ -196,7 +218,7 @@ class Ledger:
     def _sum(self, times: Floats, direction: Direction, *, against_only: bool = False) -> Floats:
         total_w = np.zeros(len(times))
         for other in self._live:
-            if other.start <= times[-1] and other.recovered >= times[0]:
+            if other.begins <= times[-1] and other.recovered >= times[0]:
                 effect_w = other.effect_at(times, direction)
                 total_w += np.minimum(effect_w, 0.0) if against_only else effect_w
         return total_w

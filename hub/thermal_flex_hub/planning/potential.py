@@ -25,6 +25,8 @@ class SchemePotential:
     level_w: Floats
     """What can be promised in each minute of the event."""
     effect_w: Floats
+    lead_w: Floats = field(default_factory=lambda: np.zeros(0))
+    """The effect in the minutes of pre-heating, which end at the start."""
     mean_square: float = 0.0
     """The sum over appliances of E[d²], d being one's mean effect over the event."""
     square_mean: float = 0.0
@@ -46,6 +48,7 @@ class SchemePotential:
         totals = (
             "level_w",
             "effect_w",
+            "lead_w",
             "mean_square",
             "square_mean",
             "stirred_w",

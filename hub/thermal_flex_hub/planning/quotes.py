@@ -65,6 +65,19 @@ class Quote:
     excludes: tuple[tuple[str, float], ...]
     draft: Commitment
     """The commitment, as yet without an id."""
+    lead_baseline_w: tuple[float, ...] = ()
+    lead_forecast_w: tuple[float, ...] = ()
+    """The same two curves for the minutes of pre-heating, which end at the start."""
+    preheat_peak_w: float = 0.0
+    moved_wh: float = 0.0
+    """The energy that is expected to move out of the event, or for an increase into it."""
+    extra_wh: float = 0.0
+    """How much more the fleet uses in all, from the pre-heating on; below 0 if it saves."""
+
+    @property
+    def lead_s(self) -> float:
+        """How long before the start the pre-heating begins."""
+        return self.draft.lead_s
 
     @property
     def feasible(self) -> bool:
@@ -88,6 +101,7 @@ class Quote:
             probability=self.probability,
             excludes=self.excludes,
             recovery_s=self.recovery_s,
+            lead_s=self.lead_s,
         )
 
     def commitment(self, event_id: str) -> Commitment:
@@ -101,6 +115,7 @@ class Quote:
         figures = (
             *("watts", "expected_w", "firm_w", "max_expected_w", "max_firm_w", "bound_w"),
             *("baseline_w", "movable_w", "rebound_peak_w", "recovery_s", "expected_pauses"),
+            *("lead_s", "preheat_peak_w", "moved_wh", "extra_wh"),
         )
         return {
             "feasible": self.feasible,
@@ -111,6 +126,8 @@ class Quote:
             **{name: getattr(self, name) for name in figures},
             "baseline_curve_w": list(self.baseline_curve_w),
             "forecast_w": list(self.forecast_w),
+            "lead_baseline_w": list(self.lead_baseline_w),
+            "lead_forecast_w": list(self.lead_forecast_w),
             "shortfall": self.shortfall and self.shortfall.value,
             "message": self.shortfall and self.shortfall.message,
             "earliest_start": self.earliest_start,

@@ -5,7 +5,7 @@ from enum import StrEnum
 from math import ceil, inf, isfinite
 from typing import Any, Self
 
-from thermal_flex_hub.core.controller.controller import MAX_HOLDS_PER_EVENT
+from thermal_flex_hub.core.controller.part import MAX_HOLDS_PER_EVENT
 from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
 from thermal_flex_hub.core.model import MINUTE_S, Direction
 from thermal_flex_hub.formatting import duration
@@ -98,6 +98,8 @@ class Conditions:
     """Whether positions and lots are spread evenly, which leaves nothing to chance."""
     outlooks_end: float | None = None
     """The Unix time up to which homes have looked ahead at the weather; None for any time."""
+    now: float | None = None
+    """The Unix time by which homes will have the broadcast; None leaves no time to pre-heat."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.reach <= 1:

@@ -8,7 +8,7 @@ import numpy as np
 
 from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.messages.broadcast import MAX_RECOVERY_S
-from thermal_flex_hub.core.model import MINUTE_S, Direction
+from thermal_flex_hub.core.model import HOUR_S, MINUTE_S, Direction
 
 from .commitments import Commitment, Ledger, free_share
 from .fleet import Fleet
@@ -168,11 +168,14 @@ class Sizing:
         probability = self.probability(request.watts)
         share = probability * self._yield
         effect_w = share * potential.effect_w[: self._minutes]
-        baseline_w = context.fleet.baseline_curve_w(
-            request.fixed_start + MINUTE_S * (np.arange(len(effect_w)) + 0.5)
-        )
+        lead_w = share * potential.lead_w
+        times = request.fixed_start + MINUTE_S * (np.arange(-len(lead_w), len(effect_w)) + 0.5)
+        baseline_w = context.fleet.baseline_curve_w(times)
         sign = -1 if request.direction is Direction.REDUCE else 1
-        forecast_w = baseline_w + sign * (effect_w + context.ledger.others_w(len(effect_w)))
+        change_w = np.append(lead_w, effect_w) + context.ledger.effect_at(times)
+        curves_w = np.round([baseline_w, np.maximum(baseline_w + sign * change_w, 0.0)], 1)
+        before_w, after_w = (part.tolist() for part in np.hsplit(curves_w, [len(lead_w)]))
+        net_w = float(lead_w.sum() + share * potential.effect_w.sum())
         expected_w, firm_w = self.expected_w(probability), self.firm_w(probability)
         return Quote(
             ask=request,
@@ -184,8 +187,13 @@ class Sizing:
             bound_w=context.bound_w,
             baseline_w=context.baseline_w,
             movable_w=context.movable_w,
-            baseline_curve_w=tuple(baseline_w.round(1).tolist()),
-            forecast_w=tuple(np.maximum(forecast_w, 0.0).round(1).tolist()),
+            baseline_curve_w=tuple(after_w[0]),
+            forecast_w=tuple(after_w[1]),
+            lead_baseline_w=tuple(before_w[0]),
+            lead_forecast_w=tuple(before_w[1]),
+            preheat_peak_w=float(-lead_w.min(initial=0.0)) + 0.0,
+            moved_wh=expected_w * request.duration_s / HOUR_S,
+            extra_wh=sign * net_w * MINUTE_S / HOUR_S,
             rebound_peak_w=max(0.0, -share * float(potential.effect_w.min())),
             recovery_s=self.recovery_s,
             expected_pauses=share * potential.pauses,
@@ -203,6 +211,7 @@ class Sizing:
                 probability=probability,
                 recovery_s=self.recovery_s,
                 effect_w=tuple(effect_w.round(1).tolist()),
+                lead_w=tuple(lead_w.round(1).tolist()),
                 held_share=min(1.0, share * potential.held / max(context.fleet.appliances, 1)),
                 burdens=tuple((on, off, round(share * n, 4)) for on, off, n in potential.burdens),
             ),

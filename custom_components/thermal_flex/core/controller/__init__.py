@@ -15,6 +15,7 @@ from .signals import (
     Order,
     Problem,
     ReleaseReason,
+    Stage,
 )
 
 __all__ = [
@@ -32,4 +33,5 @@ __all__ = [
     "Order",
     "Problem",
     "ReleaseReason",
+    "Stage",
 ]

@@ -7,10 +7,12 @@ from typing import Any
 
 from ..messages import Availability, Profile
 from ..model import ApplianceModel, Direction, Protections
-from ..rules import Once, PastHold, Slot
+from ..rules import Once, Slot
 from . import guards, snapshot, terms
+from .allowance import drift_s, limit_for
 from .hold import ECHO_TIMEOUT_S, Hold
 from .memory import Memory
+from .part import EXPECTED_ENDS, Part
 from .release import FIRST_RETRY_S
 from .restart_watchdog import THERMOSTAT_WATCH_S, RestartWatchdog
 from .signals import (
@@ -24,13 +26,12 @@ from .signals import (
     Obstacle,
     Order,
     ReleaseReason,
+    Stage,
 )
-from .situation import Situation, limit_for
+from .situation import Situation
+from .stepped_hold import SteppedHold
 from .stored_heat import drawn_s
 
-MAX_HOLDS_PER_EVENT = 4
-# A hold that was due after the event's end is worth starting only about on time.
-LATE_START_S = 60.0
 TEST_PREFIX = "test:"
 # More than a thermometer's noise: an appliance that gains this much on its limit is running.
 RUNNING_GAIN_C = 0.2
@@ -47,8 +48,8 @@ class Controller:
         self.settings = settings
         self.model = model
         self._memory = Memory()
-        self._orders: dict[str, Order] = {}
-        self._earlier: dict[str, list[PastHold]] = {}
+        self._parts: dict[str, Part] = {}
+        self._stage: Stage | None = None
         self._hold: Hold | None = None
         self._watchdog: RestartWatchdog | None = None
         self._stopped = False
@@ -66,8 +67,12 @@ class Controller:
 
     def schedule(self, order: Order) -> None:
         """Take part in an event, unless our part in it is already over."""
-        if order.event_id in self._orders or order.event_id not in self._memory.served:
-            self._orders[order.event_id] = order
+        if (part := self._parts.get(order.event_id)) is not None:
+            part.order = order
+        elif order.event_id not in self._memory.served:
+            self._parts[order.event_id] = Part(order)
+        elif order.event_id == self._memory.preheated_for:
+            self._parts[order.event_id] = Part(order, spent={Direction.INCREASE})
 
     def cancel(self, event_id: str, now: float) -> None:
         """Drop an event, and end its hold once the compressor has had its rest."""
@@ -77,9 +82,11 @@ class Controller:
 
     def resume(self, now: float, reason: ReleaseReason = ReleaseReason.OWNER) -> None:
         """Release at once, and take no further part in events that have begun."""
-        for order in list(self._orders.values()):
-            if order.start <= now:
-                self._drop(order.event_id)
+        for part in list(self._parts.values()):
+            if part.order.begins <= now:
+                self._drop(part.order.event_id)
+        if reason is not ReleaseReason.SHUTDOWN:
+            self._memory.preheated_for = None
         if self._hold is not None:
             self._hold.end(reason, now, at_once=True)
             self._hold.hurry()
@@ -130,13 +137,15 @@ class Controller:
         """Pause now for the owner, under every safety rule but the daily limit, or say why not."""
         if (obstacle := self.obstacle(now, seen)) is None:
             event_id, rule = f"{TEST_PREFIX}{now:.0f}", Once(duration_s)
-            self._orders[event_id] = Order(
+            order = Order(
                 event_id=event_id,
                 start=now,
                 duration_s=duration_s,
                 direction=Direction.REDUCE,
                 rule=rule,
+                drifts=True,
             )
+            self._parts[event_id] = Part(order)
         return obstacle
 
     @property
@@ -163,6 +172,17 @@ class Controller:
     def held_until(self) -> float | None:
         """When the hold under way is planned to end."""
         return self._hold.until if self._hold is not None and self.holding else None
+
+    @property
+    def shift_k(self) -> float | None:
+        """How far a stepped hold wants the setpoint from the owner's; None for any other hold."""
+        hold = self._hold
+        return hold.shift_k if isinstance(hold, SteppedHold) and self.holding else None
+
+    @property
+    def stage(self) -> Stage | None:
+        """Where it was on a setpoint path at the last step, if it is following one."""
+        return self._stage
 
     @property
     def protections(self) -> Protections:
@@ -205,28 +225,31 @@ class Controller:
 
     def status(self, seen: Observation) -> ControllerStatus:
         """Say what the controller is doing."""
-        if self._hold is not None and self.holding:
-            return (
-                ControllerStatus.PAUSED
-                if self._hold.direction is Direction.REDUCE
-                else ControllerStatus.BOOSTING
-            )
+        hold = self._hold if self.holding else None
+        if self._stage is Stage.PREHEAT:
+            return ControllerStatus.PREHEATING
+        if self._stage is Stage.RECOVERY:
+            return ControllerStatus.RECOVERING
+        if hold is not None or self._stage is Stage.HOLD:
+            boosts = hold is not None and hold.direction is Direction.INCREASE
+            is_boost = boosts and not (isinstance(hold, SteppedHold) and hold.preheats)
+            return ControllerStatus.BOOSTING if is_boost else ControllerStatus.PAUSED
         if self._is_recovering(seen):
             return ControllerStatus.RECOVERING
-        return ControllerStatus.SCHEDULED if self._orders else ControllerStatus.READY
+        return ControllerStatus.SCHEDULED if self._parts else ControllerStatus.READY
 
     def obstacle(
         self, now: float, seen: Observation, direction: Direction = Direction.REDUCE
     ) -> Obstacle | None:
         """Say why a new event could not hold the appliance now, the daily limit aside."""
-        if (at := self._situation(now, seen, direction)) is None:
+        if (at := self._situation(now, seen, direction, drifts=True)) is None:
             return Obstacle.NO_MODEL
         return self._obstacle(at, first=True)
 
     def allowance_s(self, now: float, seen: Observation) -> float:
         """How long the appliance could go without running now. A first pause uses less of that."""
         usual = terms.with_restart_delay(self.settings.protections, self._restart_delay_s)
-        at = self._situation(now, seen, Direction.REDUCE, usual)
+        at = self._situation(now, seen, Direction.REDUCE, usual, drifts=True)
         return 0.0 if at is None or self._obstacle(at, first=True) else at.allowance()[0]
 
     def profile(
@@ -253,11 +276,14 @@ class Controller:
             self._advance(self._hold, now, seen, step)
         if self._watchdog is not None and not self.holding:
             self._watch(self._watchdog, now, seen, step)
-        for order in list(self._orders.values()):
-            if step.due(order.end + order.rule.tail_s, now):
-                self._drop(order.event_id)
+        for event_id, part in list(self._parts.items()):
+            if step.due(part.order.expires, now) and not (part.stepped and self.holding):
+                self._drop(event_id)
             elif not self.holding:
-                self._consider(order, now, seen, step)
+                consider = self._consider if part.order.path is None else self._consider_step
+                consider(part, now, seen, step)
+        stages = (part.stage(now, step, held=self.holding) for part in self._parts.values())
+        self._stage = next(filter(None, stages), None)
         return step
 
     @property
@@ -270,6 +296,8 @@ class Controller:
         seen: Observation,
         direction: Direction,
         protections: Protections | None = None,
+        *,
+        drifts: bool = False,
     ) -> Situation | None:
         if (model := self.model) is None:
             return None
@@ -281,6 +309,8 @@ class Controller:
             now if seen.since is None else seen.since,
             self._last_phase_s(seen, model),
         )
+        if drifts and direction is Direction.REDUCE:
+            flex = replace(flex, drift_s=drift_s(model, self.settings))
         carried_s = self._memory.shortfall_s if self._is_recovering(seen) else None
         return Situation(now, seen, self.settings, model, direction, flex, carried_s)
 
@@ -295,8 +325,7 @@ class Controller:
         return self._memory.last_phase_s if model.outlook and model.outlook.duty_error else None
 
     def _drop(self, event_id: str) -> None:
-        self._orders.pop(event_id, None)
-        self._earlier.pop(event_id, None)
+        self._parts.pop(event_id, None)
 
     def _is_recovering(self, seen: Observation) -> bool:
         """The first phase after a release makes up for the hold, and is not a usual one."""
@@ -305,59 +334,46 @@ class Controller:
             return False
         return seen.previous_since is None or seen.previous_since < released_at
 
-    def _obstacle(self, at: Situation, *, first: bool) -> Obstacle | None:
+    def _obstacle(self, at: Situation, *, first: bool, stepped: bool = False) -> Obstacle | None:
         if self._stopped or not self.settings.enabled:
             return Obstacle.DISABLED
         if self.withdrawn_for is not None:
             return Obstacle.WITHDRAWN
         if self._hold is not None and not self._hold.seems_released:
             return Obstacle.BUSY
-        if first and self._is_recovering(at.seen):
+        unfinished = at.seen.since is not None and at.seen.since < self._memory.released_at
+        if not stepped and (unfinished or (first and self._is_recovering(at.seen))):
             return Obstacle.RECOVERING
-        if at.seen.since is not None and at.seen.since < self._memory.released_at:
-            return Obstacle.RECOVERING
-        return next((why for guard, why in guards.START_GUARDS if guard(at, self._memory)), None)
+        start_guards = guards.STEPPED_START_GUARDS if stepped else guards.START_GUARDS
+        return next((why for guard, why in start_guards if guard(at, self._memory)), None)
 
-    def _consider(self, order: Order, now: float, seen: Observation, step: ControllerStep) -> None:
-        at = self._situation(now, seen, order.direction)
-        if at is None or not at.in_phase or seen.since is None:
-            return
-        earlier = self._earlier.get(order.event_id, [])
-        flex = at.flex
-        if self.awaits_first_pause:
-            # It is too short for a formula to pick, yet it has to happen under any scheme.
-            flex = replace(flex, max_hold_s=self.settings.protections.max_pause_s)
-        slot = order.rule.slot(flex, seen.since - order.start, earlier)
-        if slot is None or len(earlier) >= MAX_HOLDS_PER_EVENT:
-            return
-        due_at = order.start + max(0.0, slot.at_s)
-        if not step.due(due_at, now):
-            return
-        # Look again when the protections, which the guards enforce, would first allow a hold.
-        step.due(seen.since + at.flex.first_hold_s, now)
-        too_late = now > max(order.end, due_at + LATE_START_S) or (
-            slot.until_s is not None and now >= order.start + slot.until_s
-        )
-        counts = not earlier and not order.event_id.startswith(TEST_PREFIX)
-        if too_late or (counts and now < self._memory.free_at(self.settings.events_per_day)):
-            return
-        if self._obstacle(at, first=not earlier) is None:
-            if counts:
-                self._memory.serve(order.event_id, now)
-            self._begin(order, slot, at, seen.since, step)
+    def _consider(self, part: Part, now: float, seen: Observation, step: ControllerStep) -> None:
+        order, first = part.order, not part.earlier
+        at = self._situation(now, seen, order.direction, drifts=order.drifts and first)
+        # A first pause is too short for a formula to pick, yet it has to happen under any scheme.
+        slot = at and part.slot(at, step, self.settings.protections.max_pause_s)
+        if at and slot and self._obstacle(at, first=first) is None:
+            self._begin(self._pause(order, slot, at), at, step)
 
-    def _begin(
-        self, order: Order, slot: Slot, at: Situation, since: float, step: ControllerStep
+    def _consider_step(
+        self, part: Part, now: float, seen: Observation, step: ControllerStep
     ) -> None:
+        hold = self.model and part.stepped_hold(now, seen, self.model, self.settings, step)
+        at = hold and self._situation(now, seen, hold.direction)
+        if hold and at and self._obstacle(at, first=False, stepped=True) is None:
+            self._begin(hold, at, step)
+            part.stepped |= self.held_for == hold.event_id
+
+    def _pause(self, order: Order, slot: Slot, at: Situation) -> Hold:
         length_s, reason = at.allowance()
         if slot.until_s is not None and order.start + slot.until_s < at.now + length_s:
             length_s = max(order.start + slot.until_s - at.now, at.flex.min_hold_s)
             reason = ReleaseReason.PLANNED_END
         delay_s = self._restart_delay_s
-        self._hold = Hold(
+        return Hold(
             event_id=order.event_id,
             direction=order.direction,
-            phase_start=since,
+            phase_start=at.now - at.position_s,
             started_at=at.now,
             until=at.now + length_s - delay_s,
             reason=reason,
@@ -367,13 +383,23 @@ class Controller:
             delay_s=at.seen.delay_s,
             headroom_c=at.headroom_c,
         )
-        self._watchdog, self._memory.shortfall_s = None, at.shortfall_s
-        self._memory.last_phase_s = self._last_phase_s(at.seen, at.model)
+
+    def _begin(self, hold: Hold, at: Situation, step: ControllerStep) -> None:
+        """Start a hold, unless it would be one event too many for the day."""
+        memory, event_id = self._memory, hold.event_id
+        if event_id not in memory.served and not event_id.startswith(TEST_PREFIX):
+            if at.now < memory.free_at(self.settings.events_per_day):
+                return
+            memory.serve(event_id, at.now)
+        preheats = isinstance(hold, SteppedHold) and hold.preheats
+        memory.preheated_for = event_id if preheats else None
+        self._hold, self._watchdog, memory.shortfall_s = hold, None, at.shortfall_s
+        memory.last_phase_s = self._last_phase_s(at.seen, at.model)
         step.problems.clear()
         step.save = True
         if not self.settings.observe_only:
-            step.command = Command.PAUSE if order.direction is Direction.REDUCE else Command.BOOST
-        self._advance(self._hold, at.now, at.seen, step)
+            step.command = Command.PAUSE if hold.direction is Direction.REDUCE else Command.BOOST
+        self._advance(hold, at.now, at.seen, step)
 
     def _advance(self, hold: Hold, now: float, seen: Observation, step: ControllerStep) -> None:
         was_holding, was_due = self.holding, hold.release is not None
@@ -387,7 +413,7 @@ class Controller:
             step.save = True
             if hold.failure is not None:
                 self._memory.failed(hold.failure, now)
-            elif hold.took_effect and hold.reason in _EXPECTED_ENDS:
+            elif hold.took_effect and hold.reason in EXPECTED_ENDS:
                 self._memory.forgive()
         if hold.done:
             self._hold, step.save = None, True
@@ -404,25 +430,26 @@ class Controller:
         if (at := self._situation(now, seen, hold.direction)) is None:
             hold.end(ReleaseReason.IN_DOUBT, now)
             return
-        for guard, reason in guards.END_GUARDS:
+        stepped = isinstance(hold, SteppedHold)
+        for guard, reason in guards.STEPPED_END_GUARDS if stepped else guards.END_GUARDS:
             if guard(at, self._memory):
                 hold.end(reason, now)
-        # The owner may have shortened the longest pause since it began.
+        # The owner may have changed the settings since it began.
         longest_until = hold.started_at + at.flex.max_hold_s - self._restart_delay_s
-        if longest_until < hold.until:
+        if isinstance(hold, SteppedHold):
+            hold.limit(at.model, self.settings, now)
+        elif longest_until < hold.until:
             hold.until, hold.reason = longest_until, ReleaseReason.LONGEST_PAUSE
-        if at.stale_at < hold.until:
-            step.due(at.stale_at, now)
+        if (look_at := min(at.stale_at, at.hygiene_at)) < hold.until:
+            step.due(look_at, now)
 
     def _finish(self, hold: Hold, now: float, seen: Observation) -> None:
         """Take stock of a hold that has been seen released, or was taken out of our hands."""
-        order = self._orders.get(hold.event_id)
-        if order is None or hold.observed_only or hold.reason not in _EXPECTED_ENDS:
+        part = self._parts.get(hold.event_id)
+        if part is None or not part.take_stock(hold, now):
             self._drop(hold.event_id)
-        else:
-            times = (hold.phase_start, hold.started_at, now)
-            past = PastHold(*(time - order.start for time in times))
-            self._earlier.setdefault(hold.event_id, []).append(past)
+        if hold.reason in (ReleaseReason.OWNER, ReleaseReason.OVERRIDDEN, ReleaseReason.NO_EFFECT):
+            self._memory.preheated_for = None
         if hold.observed_only:
             return
         self._memory.released_at = now if hold.restored else hold.released_at or now
@@ -450,12 +477,3 @@ class Controller:
         watchdog.advance(now, seen, in_band, self._memory, step)
         if watchdog.done:
             self._watchdog, step.save = None, True
-
-
-# After any other end, the appliance takes no further part in the event.
-_EXPECTED_ENDS = (
-    ReleaseReason.MODELLED_LIMIT,
-    ReleaseReason.MEASURED_LIMIT,
-    ReleaseReason.LONGEST_PAUSE,
-    ReleaseReason.PLANNED_END,
-)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ..model import Pattern
+from .allowance import drift_s, limit_for
 from .memory import Memory
 from .signals import TICK_S, Control, Obstacle, ReleaseReason
 from .situation import Situation
@@ -14,6 +15,8 @@ LONGEST_PHASE_BEFORE = 1.5
 SHORTEST_PHASE_BEFORE = 0.25
 SPREADS = 3
 _SAME_READING_K = 0.005
+# A thermometer goes on for a while after its thermostat has switched, by up to this.
+_OVERSHOOT_K = 0.2
 
 
 def _out_of_service(at: Situation, memory: Memory) -> bool:
@@ -21,7 +24,7 @@ def _out_of_service(at: Situation, memory: Memory) -> bool:
 
 
 def _protected_cycle(at: Situation, memory: Memory) -> bool:
-    return at.seen.protected
+    return at.seen.protected or at.now + TICK_S >= at.hygiene_at
 
 
 def _unsupported(at: Situation, memory: Memory) -> bool:
@@ -56,6 +59,7 @@ def _unusual_phase_before(at: Situation, memory: Memory) -> bool:
         seen.since - seen.previous_since,
         seen.previous_since < memory.released_at,
     )
+    longer_s += was_our_hold * drift_s(at.model, at.settings)
     return previous_s > longer_s * (LONGEST_PHASE_BEFORE + SPREADS * at.spreads[1]) or (
         previous_s < shorter_s * SHORTEST_PHASE_BEFORE and not was_our_hold
     )
@@ -73,6 +77,16 @@ def _at_limit(at: Situation, memory: Memory) -> bool:
     if at.position_s < at.model.sensor_lag_s and not owners:
         return headroom_c < -_SAME_READING_K
     return headroom_c <= 0
+
+
+def _past_limit(at: Situation, memory: Memory) -> bool:
+    """A stepped thermostat switches at the limit by itself, so only going on past it counts."""
+    if (headroom_c := at.headroom_c) is None:
+        return False
+    limit_c = limit_for(at.direction, at.model, at.settings)
+    if at.flex.pattern is Pattern.DRAWS or limit_c in (at.settings.low_c, at.settings.high_c):
+        return headroom_c <= 0
+    return headroom_c < -(_OVERSHOOT_K if at.in_phase else _SAME_READING_K)
 
 
 def _too_early(at: Situation, memory: Memory) -> bool:
@@ -113,3 +127,14 @@ END_GUARDS: list[tuple[Guard, ReleaseReason]] = [
     (_stale_sensor, ReleaseReason.IN_DOUBT),
     (_blind, ReleaseReason.IN_DOUBT),
 ]
+
+# A stepped hold leaves the thermostat in charge, so where it is in its cycle does not matter.
+STEPPED_START_GUARDS: list[tuple[Guard, Obstacle]] = [
+    (_out_of_service, Obstacle.OUT_OF_SERVICE),
+    (_protected_cycle, Obstacle.PROTECTED_CYCLE),
+    (_blind, Obstacle.UNKNOWN_POSITION),
+    (_stale_sensor, Obstacle.STALE_SENSOR),
+    (_at_limit, Obstacle.AT_LIMIT),
+]
+
+STEPPED_END_GUARDS = [(_past_limit, ReleaseReason.MEASURED_LIMIT), *END_GUARDS[1:]]

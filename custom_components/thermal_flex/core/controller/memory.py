@@ -26,6 +26,8 @@ class Memory:
 
     served: dict[str, float] = field(default_factory=dict)
     """When each recent event had its first hold."""
+    preheated_for: str | None = None
+    """The event that it has only pre-heated for so far, and may still hold in after a restart."""
     restart_delays_s: list[float] = field(default_factory=list)
     waits: bool = False
     """Whether, after the last power cut, it stayed off until its thermostat called again."""

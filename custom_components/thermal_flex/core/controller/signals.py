@@ -9,6 +9,7 @@ from enum import StrEnum
 from math import inf
 
 from ..model import Direction, Protections
+from ..paths import SetpointPath
 from ..rules import Rule
 
 # Wake-ups are computed in floating point, so "now" may fall short of them by a rounding error.
@@ -29,6 +30,17 @@ class ControllerSettings:
     high_c: float | None = None
     widen_band: bool = False
     """Go as far as `low_c` or `high_c` even where the learned band ends sooner."""
+    drift_k: float = 0.0
+    """How far past its usual band a reduction may take it, within `low_c` and `high_c`."""
+    preheat_k: float = 0.0
+    """The same the other way, for pre-heating, pre-cooling and increases."""
+    max_recovery_s: float = 0.0
+    """How long after the longest pause a setpoint may still be stepping back."""
+    reduce_shifts_k: tuple[float, ...] = ()
+    increase_shifts_k: tuple[float, ...] = ()
+    """The moves that its setpoint can make in each direction, smallest first."""
+    max_steps: int = 4
+    """How many of those one hold may use. Each costs a call on the way out and one back."""
     has_thermometer: bool = False
     senses_running: bool = True
     """Whether `Observation.running` is measured, and so can show that a hold has no effect."""
@@ -88,6 +100,8 @@ class Observation:
     delay_s: float = 0.0
     """How far behind the truth the plug or thermostat has been seen to be."""
     call: CallStatus = CallStatus.DONE
+    scheduled_at: float | None = None
+    """When the owner's setpoint last changed, if it does so at that time on other days too."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -99,6 +113,20 @@ class Order:
     duration_s: float
     direction: Direction
     rule: Rule
+    drifts: bool = False
+    """Whether the plan counts on a first pause going past the band, as far as the owner allows."""
+    path: SetpointPath | None = None
+    """If there is one, the setpoint follows it, and the rule is not used."""
+
+    @property
+    def begins(self) -> float:
+        """When the appliance may first act, which with pre-heating is before the start."""
+        return self.start + min(0.0, self.path.begin_s if self.path else 0.0)
+
+    @property
+    def expires(self) -> float:
+        """When no more holds can begin."""
+        return max(self.end + self.rule.tail_s, self.start + (self.path.end_s if self.path else 0))
 
     @property
     def end(self) -> float:
@@ -112,6 +140,16 @@ class Command(StrEnum):
     PAUSE = "pause"
     BOOST = "boost"
     RELEASE = "release"
+    SHIFT = "shift"
+    """Move the setpoint of the hold under way to `Controller.shift_k`."""
+
+
+class Stage(StrEnum):
+    """Where a thermostat is on its path: before the event, during it or after it."""
+
+    PREHEAT = "preheat"
+    HOLD = "hold"
+    RECOVERY = "recovery"
 
 
 class ControllerStatus(StrEnum):
@@ -122,6 +160,7 @@ class ControllerStatus(StrEnum):
     PAUSED = "paused"
     BOOSTING = "boosting"
     RECOVERING = "recovering"
+    PREHEATING = "preheating"
 
 
 class Obstacle(StrEnum):
@@ -187,6 +226,8 @@ class HoldNotice:
     """The planned end, or the real one."""
     reason: ReleaseReason | None
     observed_only: bool
+    preheat: bool = False
+    """Whether it prepares for a reduction, and so goes against its event's direction."""
 
 
 @dataclass(slots=True)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from math import inf
 
-from ..model import HOUR_S, ApplianceModel, Direction, Flex, Kind, Pattern
+from ..model import HOUR_S, ApplianceModel, Direction, Flex, Pattern
 from . import stored_heat
+from .allowance import DRIFT_MARGIN, limit_for, warms
 from .signals import ControllerSettings, Observation, ReleaseReason
 
 MIN_SILENCE_S = 15 * 60.0
@@ -64,7 +65,7 @@ class Situation:
         if limit_c is None or self.seen.temperature_c is None:
             return None
         rise_c = limit_c - self.seen.temperature_c
-        return rise_c if _warms(self.direction, self.model) else -rise_c
+        return rise_c if warms(self.direction, self.model) else -rise_c
 
     @property
     def measured_s(self) -> float | None:
@@ -91,19 +92,32 @@ class Situation:
         if flex.pattern is Pattern.DRAWS:
             # Draws, not the clock, set a tank's temperature: only a thermometer can place it.
             return self.measured_s or 0.0
-        return flex.other_s * min(self.position_s / flex.phase_s, 1.0)
+        return self._to_edge_s + flex.drift_s / DRIFT_MARGIN
+
+    @property
+    def hygiene_at(self) -> float:
+        """When the next hygiene cycle is due, or the one that is due now began to be."""
+        return next((start for start, end in self.model.hygiene_due if end > self.now), inf)
 
     def allowance(self) -> tuple[float, ReleaseReason]:
         """How long a hold that begins now may last, and what ends it."""
         flex = self.flex
-        modelled_s = self._modelled_s
-        if flex.max_hold_s < modelled_s:
-            return flex.max_hold_s, ReleaseReason.LONGEST_PAUSE
-        return modelled_s, ReleaseReason.MODELLED_LIMIT
+        ends = (
+            (self._modelled_s, ReleaseReason.MODELLED_LIMIT),
+            (flex.max_hold_s, ReleaseReason.LONGEST_PAUSE),
+            (self.hygiene_at - self.now, ReleaseReason.PROTECTED_CYCLE),
+        )
+        return min(ends, key=lambda end: end[0])
+
+    @property
+    def _to_edge_s(self) -> float:
+        return self.flex.other_s * min(self.position_s / self.flex.phase_s, 1.0)
 
     @property
     def _modelled_s(self) -> float:
         store, duty, shortfall_s = self.model.store, self.model.hourly_duty, self.shortfall_s
+        if self.flex.pattern is Pattern.CYCLE:
+            return self.flex.margin * self._to_edge_s + self.flex.drift_s
         if store is None or duty is None or shortfall_s is None:
             return self.flex.margin * self.natural_s
         # Draws are what is uncertain in a tank, so the margin is kept on the heat that they take.
@@ -111,22 +125,3 @@ class Situation:
         capacity_s = stored_heat.capacity_s(self.model, store, limit_c)
         spare_s = self.flex.margin * (capacity_s - shortfall_s)
         return min(STANDING_MARGIN * self.natural_s, stored_heat.lasts_s(duty, self.now, spare_s))
-
-
-def limit_for(
-    direction: Direction, model: ApplianceModel, settings: ControllerSettings
-) -> float | None:
-    """The temperature at which a hold ends: as far as it ordinarily goes, or the owner's limit."""
-    warms = _warms(direction, model)
-    learned, chosen = (model.t_max, settings.high_c) if warms else (model.t_min, settings.low_c)
-    if learned is not None:
-        learned += model.overshoot_k[1] if warms else -model.overshoot_k[0]
-    if chosen is None or learned is None:
-        return learned if chosen is None else chosen
-    if settings.widen_band:
-        return chosen
-    return min(learned, chosen) if warms else max(learned, chosen)
-
-
-def _warms(direction: Direction, model: ApplianceModel) -> bool:
-    return (model.kind is Kind.COOLING) == (direction is Direction.REDUCE)

@@ -24,6 +24,8 @@ def dump(memory: Memory, hold: Hold | None, aftercare: RestartWatchdog | None) -
         "released_at": None if memory.released_at == -inf else memory.released_at,
         "failures": memory.failures,
     }
+    if memory.preheated_for is not None:
+        data["preheated_for"] = memory.preheated_for
     if memory.withdrawn_for is not None:
         data["withdrawn"] = {"for": memory.withdrawn_for.value, "at": memory.withdrawn_at}
     if hold is not None and not hold.observed_only:
@@ -53,6 +55,7 @@ def load(data: Mapping[str, Any], now: float) -> tuple[Memory, Hold | None, Rest
 
     memory = Memory(
         served={event_id: past(at) for event_id, at in data["served"].items()},
+        preheated_for=data.get("preheated_for"),
         restart_delays_s=list(data["restart_delays_s"]),
         waits=data.get("waits", False),
         disturbed_at=past(data["disturbed_at"]),

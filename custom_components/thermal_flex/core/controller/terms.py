@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import floor
 
 from ..messages import Availability, Profile
-from ..messages.profile import GUARDS, MAX_PHASE_S, TankTerms
+from ..messages.profile import GUARDS, MAX_PHASE_S, SteppingTerms, TankTerms
 from ..model import (
     HOUR_S,
     LEAST_MARGIN,
@@ -17,9 +17,10 @@ from ..model import (
     Protections,
     shortfall_at,
 )
+from .allowance import drift_s, limit_for, shifts_k
 from .memory import LONGEST_USUAL_DELAY_S
 from .signals import ControllerSettings
-from .situation import STANDING_MARGIN, limit_for
+from .situation import STANDING_MARGIN
 from .stored_heat import capacity_s
 
 # A pause may not count on more than this share of the last rest, in case the rests have just
@@ -84,7 +85,7 @@ def profile(
 ) -> Profile:
     """Describe to the hub what the controller would do."""
     limit_c = limit_for(Direction.REDUCE, model, settings)
-    edge_c = limit_for(Direction.REDUCE, model, replace(settings, widen_band=False))
+    edge_c = limit_for(Direction.REDUCE, model, replace(settings, widen_band=False, drift_k=0.0))
     offer = Profile(
         id=appliance_id,
         kind=model.kind,
@@ -104,10 +105,33 @@ def profile(
         waits=waits and model.outlook is not None,
         outlook=model.outlook and _outlook(model.outlook, model, settings),
         abilities=(GUARDS,),
+        drift_s=min(drift_s(model, settings), MAX_PHASE_S),
+        stepping=_stepping(model, settings),
     )
     if model.store is None or limit_c is None:
         return offer
     return _with_store(offer, model, model.store, limit_c)
+
+
+def _stepping(model: ApplianceModel, settings: ControllerSettings) -> SteppingTerms | None:
+    # A fridge on a thermostat has no mass to speak of, and is paused like one on a plug.
+    is_room = model.outlook is not None and model.outlook.duty_error > 0
+    if not model.v_per_h or not (is_room or model.store):
+        return None
+    # A room's run also has to outweigh its load, which a tank's speed is measured without.
+    per_h = model.v_per_h + is_room * (model.w_per_h or 0.0)
+
+    def furthest_s(direction: Direction, *, preheat: bool = False) -> float:
+        shift_k = max(shifts_k(direction, model, settings, preheat=preheat), default=0.0)
+        return round(min(HOUR_S * shift_k / per_h, MAX_PHASE_S))
+
+    terms = SteppingTerms(
+        reduce_s=furthest_s(Direction.REDUCE),
+        increase_s=furthest_s(Direction.INCREASE),
+        preheat_s=furthest_s(Direction.INCREASE, preheat=True),
+        recovery_s=settings.max_recovery_s,
+    )
+    return terms if terms.reduce_s or terms.increase_s else None
 
 
 def _with_store(offer: Profile, model: ApplianceModel, store: HeatStore, limit_c: float) -> Profile:

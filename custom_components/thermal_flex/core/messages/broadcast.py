@@ -50,6 +50,7 @@ _BROADCAST = record(
             record({"id": identifier, "probability": number(0, 1)}), MAX_EXCLUSIONS
         ),
         vol.Optional("recovery_s"): number(0, MAX_RECOVERY_S),
+        vol.Optional("lead_s"): number(0, DAY_S),
         vol.Optional("cancelled"): bool,
     }
 )
@@ -73,6 +74,13 @@ class Broadcast:
     recovery_s: float = 0.0
     """How long after the end the fleet is still disturbed."""
     cancelled: bool = False
+    lead_s: float = 0.0
+    """How long before the start the pre-heating begins."""
+
+    @property
+    def begins(self) -> float:
+        """When appliances first act."""
+        return self.start - self.lead_s
 
     @property
     def end(self) -> float:
@@ -110,6 +118,7 @@ class Broadcast:
             "probability": self.probability,
             "excludes": [{"id": event, "probability": share} for event, share in self.excludes],
             "recovery_s": self.recovery_s,
+            "lead_s": self.lead_s,
             "cancelled": self.cancelled,
         }
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
+from math import inf
 from typing import Any, Self
 
 import voluptuous as vol
@@ -34,9 +35,14 @@ class Availability:
             return False
         if self.quiet is None or self.quiet[0] == self.quiet[1]:
             return True
-        quiet_from, quiet_until = (60.0 * minute for minute in self.quiet)
-        since_quiet = (start - quiet_until) % DAY_S
-        return since_quiet + (end - start) <= (quiet_from - quiet_until) % DAY_S
+        open_s = 60.0 * (self.quiet[0] - self.quiet[1]) % DAY_S
+        return self.since_quiet_s(start) + (end - start) <= open_s
+
+    def since_quiet_s(self, time: float) -> float:
+        """Return how long before a time the quiet hours last ended."""
+        if self.quiet is None or self.quiet[0] == self.quiet[1]:
+            return inf
+        return (time - 60.0 * self.quiet[1]) % DAY_S
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,6 +63,23 @@ class TankTerms:
     """The same, with each run counted by its length."""
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SteppingTerms:
+    """How far a setpoint may be stepped, as the running time that moves the thermometer so far."""
+
+    reduce_s: float
+    increase_s: float
+    preheat_s: float
+    """Against a reduction, beforehand."""
+    recovery_s: float
+    """How long after the longest pause it may still be stepping back."""
+
+    def steps(self, direction: Direction) -> bool:
+        """Say whether it follows a setpoint path in events of a direction."""
+        return (self.reduce_s if direction is Direction.REDUCE else self.increase_s) > 0
+
+
+_STEPPING = record({each.name: number(0, MAX_PHASE_S) for each in fields(SteppingTerms)})
 _TANK = record({each.name: number(0, MAX_PHASE_S) for each in fields(TankTerms)})
 _OUTLOOK = record(
     {
@@ -101,6 +124,8 @@ _PROFILE = record(
         vol.Optional("waits"): bool,
         vol.Optional("outlook"): vol.Maybe(_OUTLOOK),
         vol.Optional("abilities"): items(identifier, _MAX_ABILITIES),
+        vol.Optional("drift_s"): number(0, MAX_PHASE_S),
+        vol.Optional("stepping"): vol.Maybe(_STEPPING),
     }
 )
 
@@ -134,6 +159,9 @@ class Profile:
     outlook: Outlook | None = None
     abilities: tuple[str, ...] = ()
     """What the home does that the first release did not."""
+    drift_s: float = 0.0
+    """How much longer a first pause may last, where the owner lets a cycle drift past its band."""
+    stepping: SteppingTerms | None = None
 
     def cycle(self, direction: Direction, time: float | None) -> tuple[float, float, float]:
         """Return the run, the rest and the margin at a Unix time, or with None, the usual ones."""
@@ -180,6 +208,7 @@ class Profile:
             "directions": tuple(map(Direction, data["directions"])),
             "availability": Availability(**data["availability"]),
             "store": TankTerms(**data["store"]) if data.get("store") else None,
+            "stepping": SteppingTerms(**data["stepping"]) if data.get("stepping") else None,
             "outlook": Outlook(**data["outlook"]) if data.get("outlook") else None,
         }
         return cls(**{**data, **parts})

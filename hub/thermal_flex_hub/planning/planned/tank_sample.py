@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermal_flex_hub.core.controller.controller import LATE_START_S
+from thermal_flex_hub.core.controller.part import LATE_START_S
 from thermal_flex_hub.core.model import HOUR_S, Direction
 
 from ..pool import Bools, Floats, Ints, Pool, duty_at

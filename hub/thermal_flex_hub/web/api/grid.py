@@ -7,7 +7,7 @@ from typing import Any
 import voluptuous as vol
 from aiohttp import web
 
-from thermal_flex_hub.core.controller.controller import MAX_HOLDS_PER_EVENT
+from thermal_flex_hub.core.controller.part import MAX_HOLDS_PER_EVENT
 from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
 from thermal_flex_hub.core.messages.schema import (
     integer,

@@ -8,7 +8,7 @@ from typing import Any
 
 import voluptuous as vol
 
-from thermal_flex_hub.core.controller.controller import MAX_HOLDS_PER_EVENT
+from thermal_flex_hub.core.controller.part import MAX_HOLDS_PER_EVENT
 from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
 from thermal_flex_hub.core.model import Direction
 from thermal_flex_hub.planning import FlexRequest, Selection

@@ -88,7 +88,7 @@ class Learner:
     def add_setpoint(self, time: float, celsius: float | None) -> None:
         """Take a setpoint report. During a hold it is ours, and says nothing of the owner's."""
         log = self._records.setpoint
-        if self._records.held.value is None and celsius is not None and -inf < celsius < inf:
+        if not self._records.is_held and celsius is not None and -inf < celsius < inf:
             if celsius != log.value:
                 self._result = None
             log.add(time, celsius)
@@ -109,17 +109,17 @@ class Learner:
         self.add_running(time, None)
         self.add_temperature(time, None)
 
-    def hold(self, time: float, running: bool = False) -> None:
-        """Note that we hold it off, or with `running`, on."""
-        if self._records.held.value != float(running):
-            self._records.held.add(time, float(running))
-            self._watch.on_hold(time)
+    def hold(self, time: float, running: bool = False, *, stepped: bool = False) -> None:
+        """Note that we hold it off, or with `running`, on.
+
+        With `stepped` we have only moved its setpoint that way, and it goes on running and resting.
+        """
+        value = float(running)
+        self._note_hold(time, held=None if stepped else value, stepped=value if stepped else None)
 
     def release(self, time: float) -> None:
         """Note that we gave it back to its thermostat."""
-        if self._records.held.value is not None:
-            self._records.held.add(time, None)
-            self._watch.on_hold(time)
+        self._note_hold(time, held=None, stepped=None)
 
     def set_enabled(self, time: float, enabled: bool) -> None:
         """Note whether the owner has it switched on."""
@@ -170,6 +170,14 @@ class Learner:
     def analysis(self, now: float) -> Analysis:
         """Return the working behind the verdict, for plots and diagnostics."""
         return self._refresh(now).analysis
+
+    def _note_hold(self, time: float, *, held: float | None, stepped: float | None) -> None:
+        records = self._records
+        if records.stepped.value != stepped:
+            records.stepped.add(time, stepped)
+        if records.held.value != held:
+            records.held.add(time, held)
+            self._watch.on_hold(time)
 
     def _rewound(self) -> None:
         self._result = None

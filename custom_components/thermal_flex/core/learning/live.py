@@ -26,6 +26,8 @@ class Live:
     """A defrost or a hygiene cycle is under way, and must be left to finish."""
     measured: bool = True
     """False if `running` is inferred from temperature, and so late by the sensor's lag."""
+    scheduled_at: float | None = None
+    """When the owner's present setpoint came into force, if a schedule set it and not a person."""
 
 
 class Position(NamedTuple):

@@ -38,10 +38,17 @@ class Records:
     defrosting: StepLog = field(default_factory=_marks)
     """1 while the appliance says that it is defrosting, otherwise None."""
     outdoor: Outdoor = field(default_factory=Outdoor)
+    stepped: StepLog = field(default_factory=_marks)
+    """As `held`, for the holds in which its thermostat goes on regulating at a moved setpoint."""
+
+    @property
+    def is_held(self) -> bool:
+        """Whether a hold of either kind is under way."""
+        return self.held.value is not None or self.stepped.value is not None
 
     @property
     def _step_logs(self) -> dict[str, StepLog]:
-        names = ("power", "running", "setpoint", "held", "switched_off", "defrosting")
+        names = ("power", "running", "setpoint", "held", "stepped", "switched_off", "defrosting")
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -69,7 +76,7 @@ class Records:
 
     def interventions(self, now: float) -> list[Span]:
         """Return the spans in which we or the owner overruled the thermostat."""
-        return self.held.spans(now) + self.switched_off.spans(now)
+        return self.held.spans(now) + self.stepped.spans(now) + self.switched_off.spans(now)
 
     def setpoint_changes(self) -> list[Span]:
         """Return the instants at which the setpoint moved by more than a nudge."""
@@ -117,6 +124,7 @@ class Records:
                 StepLog(_unpack(stored["switched_off"]), _MAX_MARKS),
                 StepLog(_unpack(stored["defrosting"]), _MAX_MARKS),
                 Outdoor(_unpack(stored.get("outdoor", ""))),
+                StepLog(_unpack(stored.get("stepped", "")), _MAX_MARKS),
             )
             if stored["last_time"] is not None:
                 last_time = max(_number(stored["last_time"]), records.last_time)

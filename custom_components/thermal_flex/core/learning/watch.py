@@ -10,6 +10,7 @@ from .levels import SUSTAINED_S
 from .live import Live, Position, Tracker
 from .logs import LogStep
 from .records import Records
+from .schedule import scheduled_at
 from .timeline import Source
 from .turning import turning_points
 
@@ -34,6 +35,8 @@ class Watch:
         self._ceiling_w = inf
         self._hygiene_c = inf
         self._hygiene_seen = False
+        self._setpoint_changes = 0
+        self._scheduled_at = scheduled_at(records.setpoint.steps())
         self.tracker = Tracker()
 
     def adopt(self, analysis: Analysis) -> None:
@@ -73,7 +76,7 @@ class Watch:
     def on_temperature(self) -> None:
         """Notice a run that heats past the usual top. It stays protected through a draw."""
         latest = self._records.thermometer.latest
-        if latest and latest.celsius > self._hygiene_c and self._records.held.value is None:
+        if latest and latest.celsius > self._hygiene_c and not self._records.is_held:
             self._hygiene_seen = bool(self.tracker.position.running)
 
     def on_hold(self, time: float) -> None:
@@ -90,18 +93,27 @@ class Watch:
 
     def view(self, now: float) -> Live:
         """Return where the appliance is at `now`."""
+        if (setpoint := self._records.setpoint).changes != self._setpoint_changes:
+            self._setpoint_changes = setpoint.changes
+            self._scheduled_at = scheduled_at(setpoint.steps())
         measured = self._source is not Source.TEMPERATURE
         running, since, previous_since = self.tracker.position if measured else self._inferred()
-        live = Live(running=running, since=since, previous_since=previous_since, measured=measured)
+        live = Live(
+            running=running,
+            since=since,
+            previous_since=previous_since,
+            measured=measured,
+            scheduled_at=self._scheduled_at,
+        )
         if self._records.defrosting.value:
-            return Live(running=False, protected=True, measured=measured)
+            return _defrosting(live, running=False)
         high_since = self.tracker.high_since
         if high_since is not None and self._may_be_defrost(now, since):
             # It may yet prove to be a lamp on top of a run, so the run is kept for a while.
             if now - high_since < SUSTAINED_S:
                 return replace(live, protected=True)
             heats = self._analysis is not None and self._analysis.known.kind is Kind.HEATING
-            return Live(running=running and heats, protected=True)
+            return _defrosting(replace(live, measured=True), running=running and heats)
         return replace(live, protected=True) if running and self._in_hygiene() else live
 
     def _is_running(self, value: float | None) -> bool | None:
@@ -160,7 +172,7 @@ class Watch:
 
     def _in_hygiene(self) -> bool:
         analysis, records = self._analysis, self._records
-        if analysis is None or analysis.tank is None or records.held.value is not None:
+        if analysis is None or analysis.tank is None or records.is_held:
             return False
         latest, setpoint = records.thermometer.latest, records.setpoint.value
         if self._hygiene_seen or (latest and latest.celsius > self._hygiene_c):
@@ -210,6 +222,10 @@ class Watch:
             if running is not position.running:
                 position = Position(running, time, position.since)
         return position
+
+
+def _defrosting(live: Live, *, running: bool | None) -> Live:
+    return replace(live, running=running, since=None, previous_since=None, protected=True)
 
 
 def _latest(steps: list[LogStep], since: float) -> list[LogStep]:

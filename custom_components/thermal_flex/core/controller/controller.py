@@ -91,10 +91,13 @@ class Controller:
             self._hold.end(reason, now, at_once=True)
             self._hold.hurry()
 
-    def interrupt(self, now: float) -> None:
-        """Release at once, because somebody has changed another setting of the device."""
+    def interrupt(self, now: float, *, protect: bool = False) -> None:
+        """Release because somebody has changed the device.
+
+        That is at once or, with `protect`, once the compressor has had its rest.
+        """
         if self._hold is not None:
-            self._hold.end(ReleaseReason.OVERRIDDEN, now, at_once=True)
+            self._hold.end(ReleaseReason.OVERRIDDEN, now, at_once=not protect)
 
     def reclaim(
         self, now: float, event_id: str, direction: Direction, *, protect: bool = False

@@ -64,6 +64,10 @@ class Change(ABC):
         """Say whether somebody has changed something else while our change is still in place."""
         return False
 
+    def is_contested(self) -> bool:
+        """Say whether a further step could overwrite somebody's choice."""
+        return False
+
     def left_override(self, state: DeviceState) -> bool:
         """Say whether the device has lost its schedule or preset to us, with no way back."""
         return False

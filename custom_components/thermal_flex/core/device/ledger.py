@@ -12,6 +12,7 @@ from ..model import DAY_S, Direction, Kind
 from .change import WATCH_RELEASED_S, Change, PowerCut
 from .setpoint import Restore, SetpointChange
 from .state import DeviceState, ForeignCall, Origin
+from .steps import SentStep
 
 # A scene that was taken in mid-pause is recognised for this long.
 REMEMBERED_S = DAY_S
@@ -119,6 +120,18 @@ class ChangeLedger:
             return None
         return change.restore(state)
 
+    def may_step(self, now: float) -> bool:
+        """Say whether a further step may be sent now, without overwriting somebody's choice.
+
+        Ask again just before the call, after the step is on disk. A refused step is left out.
+        """
+        change, state = self.change, self._state
+        if not isinstance(change, SetpointChange) or change.sent_at is None or state is None:
+            return False
+        if change.released_at is not None or change.is_contested() or change.is_interrupted(state):
+            return False
+        return self.read(now, state) is Control.HELD
+
     def observe(self, now: float, state: DeviceState | None, controller: Controller) -> Control:
         """Say who has the appliance, given its state or None if it is away.
 
@@ -131,6 +144,8 @@ class ChangeLedger:
         ours = control in (Control.HELD, Control.NORMAL)
         if ours and state and self.change and self.change.is_interrupted(state):
             controller.interrupt(now)
+        elif ours and self.change and self.change.is_contested() and controller.shift_k is not None:
+            controller.interrupt(now, protect=True)
         return control
 
     def settle(self, now: float, controller: Controller, step: ControllerStep) -> bool:
@@ -256,5 +271,7 @@ def _change_from_data(data: Mapping[str, Any]) -> Change:
     cls = {each.__name__: each for each in (PowerCut, SetpointChange)}[data["type"]]
     known = {each.name: data[each.name] for each in fields(cls) if each.name in data}
     known |= {"direction": Direction(data["direction"]), "kind": Kind(data["kind"])}
+    if "steps" in known:
+        known["steps"] = [SentStep(**each) for each in known["steps"]]
     change: Change = cls(**known)
     return change

@@ -1,25 +1,21 @@
 """A setpoint change: telling our value from a person's, a schedule's and the device's rounding."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from math import isclose
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..controller import Control
 from ..controller.hold import ECHO_TIMEOUT_S
 from .change import WATCH_DISPLACED_S, WATCH_HIDDEN_S, WATCH_RELEASED_S, WATCH_SUSPENDED_S, Change
 from .state import DeviceState, ForeignCall, Origin
+from .steps import LARGEST_STEP, SMALLEST_TURN, SentStep, rounded_from, same
 
 # The attributes of one change may arrive in separate reports, this far apart.
 _SIDE_EFFECT_S = 10.0
 # A setpoint that has been through a conversion of units comes back within this.
 _CONVERSION_ERROR = 0.3
-# If the device cuts it off instead, it can be out by a whole degree Celsius, shown in Fahrenheit.
-_LARGEST_STEP = 2.0
 # Rounding to the nearest step of any grid takes a setpoint less than this many times our move.
 _FAR = 2.0
-# People turn a dial by half a degree or more.
-_SMALLEST_TURN = 0.45
 
 
 class Restore(NamedTuple):
@@ -38,7 +34,7 @@ class SetpointChange(Change):
 
     A state is read as one of three things:
 
-    - held: our setpoint, as sent or as the device rounded it, or what a release has left over;
+    - held: a setpoint of ours, as sent or as the device rounded it, or what a release left over;
     - normal: the setpoint, the preset and the mode that we found;
     - taken: anything else, which is a person's, an automation's or a schedule's choice.
     """
@@ -71,6 +67,15 @@ class SetpointChange(Change):
     """Where writing `original` back landed instead, through a conversion of units."""
     last: float | None = None
     """The setpoint that it showed last."""
+    last_other: float | None = None
+
+    # Once it has been moved more than once:
+    steps: list[SentStep] = field(default_factory=list)
+    """All that were sent, in order. `moved` is the newest."""
+    pushed_before: list[float] = field(default_factory=list)
+    """Where earlier steps pushed the other end of the range."""
+    fell_back: bool = False
+    """Whether it has gone back to an earlier step, by a turn of the dial or a false report."""
 
     wish: float | None = None
     """Somebody's own setpoint. If their call is slow or fails, our release carries it out."""
@@ -85,10 +90,31 @@ class SetpointChange(Change):
             return {self.attribute: self.moved}
         return {self.attribute: self.moved, self.other_attribute: self.other}
 
+    def step_to(self, moved: float, now: float) -> None:
+        """Enter a further step, before it is saved and sent. The earlier ones stay ours."""
+        if not self.steps:
+            first = SentStep(
+                moved=self.moved,
+                sent_at=now if self.sent_at is None else self.sent_at,
+                before=self.original,
+                echo=self.echo,
+                shown_at=self.shown_at,
+            )
+            self.steps.append(first)
+        if self.last_other is not None and not self._is_pushed(self.last_other):
+            self.other = self.last_other  # Somebody may have moved that end on the device.
+        if self.pushed is not None:
+            self.pushed_before.append(self.pushed)
+        before = self.moved if self.last is None else self.last
+        known = next((step.echo for step in self.steps if same(step.moved, moved)), None)
+        self.steps.append(SentStep(moved=moved, sent_at=now, before=before, echo=known))
+        self.moved, self.echo, self.pushed = moved, None, None
+
     def read(self, now: float, state: DeviceState, delay_s: float) -> Control:
         """Say whether a state is held, normal or taken."""
         control = self._read(now, state, delay_s)
         self.last = state.setpoints.get(self.attribute, self.last)
+        self.last_other = self._other_in(state.setpoints)
         if control is not Control.UNAVAILABLE:
             self.covered = control is Control.TAKEN or (self.covered and control is Control.HELD)
         return control
@@ -100,17 +126,25 @@ class SetpointChange(Change):
         if (value := call.setpoints.get(self.attribute)) is None:
             return False
         other, shown_other = self._other_in(call.setpoints), self._other_in(state.setpoints)
-        if other is not None and not (_same(other, shown_other) or _same(other, self.pushed)):
+        if other is not None and not (same(other, shown_other) or self._is_pushed(other)):
+            self.pushed_before = [
+                each
+                for each in (*self.pushed_before, self.pushed)
+                if self.steps and each is not None
+            ]
             self.other, self.pushed = other, shown_other
-            if _same(value, state.setpoints.get(self.attribute)):
+            if same(value, state.setpoints.get(self.attribute)):
                 return False  # A range is always sent whole, so this says nothing of our end.
-        if not self._is_ours(value):
+        if not self._was_sent(value):
             # A mirror or a watchdog that puts back what we found does our release for us.
-            if call.origin in (Origin.PERSON, Origin.UNATTENDED) or not _same(value, self.original):
+            if call.origin in (Origin.PERSON, Origin.UNATTENDED) or not same(value, self.original):
                 self.wish, self.adopted = value, False
         elif self._is_replay(now, call.origin):
             self.wish = None
             return not self.adopted
+        elif self.steps and not self._stands_at(value, state):
+            # Another of our steps may be in place, and stays there if their call fails.
+            self.wish, self.adopted = value, False
         else:
             self.adopted = True
         return False
@@ -124,7 +158,7 @@ class SetpointChange(Change):
         aim = self.original + (0.0 if self.missed is None else (self.original - self.missed) / 2)
         setpoints = {self.attribute: aim if self.wish is None else self.wish}
         other = self._other_in(state.setpoints)
-        if other is None or _same(other, self.pushed):
+        if other is None or self._is_pushed(other):
             other = self.other
         if self.other_attribute is not None and other is not None:
             setpoints[self.other_attribute] = other
@@ -136,7 +170,7 @@ class SetpointChange(Change):
         value = state.setpoints.get(self.attribute)
         if state.off or value is None or self._is_elsewhere(state):
             return WATCH_HIDDEN_S
-        if _same(value, self.original) or (self.override and state.preset == self.preset):
+        if same(value, self.original) or (self.override and state.preset == self.preset):
             return Change.watch_s(self, state)
         return WATCH_DISPLACED_S if abs(self._share(value)) < _FAR else WATCH_SUSPENDED_S
 
@@ -147,6 +181,10 @@ class SetpointChange(Change):
             or (self.wish is not None and self._is_original(state))
             or self._inherits_timer(state)
         )
+
+    def is_contested(self) -> bool:
+        """Say whether a further step could overwrite somebody's choice."""
+        return self.fell_back or self.wish is not None
 
     def left_override(self, state: DeviceState) -> bool:
         """Say whether it is back at its setpoint, but in an override that no call can clear."""
@@ -159,15 +197,15 @@ class SetpointChange(Change):
             return Control.TAKEN
         if (value := state.setpoints.get(self.attribute)) is None:
             return Control.TAKEN if self._is_elsewhere(state) else Control.UNAVAILABLE
-        if state.mode == self.mode and not _same(value, self.wish):
-            self._learn(now, value, state, delay_s)
+        if state.mode == self.mode and not same(value, self.wish):
+            (self._learn_step if self.steps else self._learn)(now, value, state, delay_s)
         if self._is_ours(value):
             # With our override gone, the same number is the schedule's or the preset's own.
             is_theirs = self.presets_govern and self.override not in (None, state.preset)
             return Control.TAKEN if is_theirs else Control.HELD
         if self._is_elsewhere(state):
             return Control.TAKEN
-        if self._inherits_timer(state) or (_same(value, self.missed) and self.released_at is None):
+        if self._inherits_timer(state) or (same(value, self.missed) and self.released_at is None):
             return Control.HELD
         if not self._is_original(state):
             return Control.TAKEN
@@ -175,7 +213,7 @@ class SetpointChange(Change):
             return Control.NORMAL
         # The setpoint is back, but a release in several calls may have stopped half way.
         overridden = self.selectable and self.override is not None and state.preset == self.override
-        pushed = not self.resumes and _same(self._other_in(state.setpoints), self.pushed)
+        pushed = not self.resumes and self._is_pushed(self._other_in(state.setpoints))
         return Control.HELD if (overridden and self.wish is None) or pushed else Control.NORMAL
 
     def _learn(self, now: float, value: float, state: DeviceState, delay_s: float) -> None:
@@ -191,10 +229,10 @@ class SetpointChange(Change):
             is_step = self.resumes and state.preset == self.preset
             if self._is_ours(value) or (share > 0 and plausible and not is_step):
                 self.shown_at, self.echo = now, value
-                if _same(value, self.moved) and state.preset == self.preset and not self.resumes:
+                if same(value, self.moved) and state.preset == self.preset and not self.resumes:
                     self.override = None  # Whatever changed the preset before, it was not us.
         elif 0 < share < _FAR and self._is_correction(now, value, state):
-            corrected, self.echo = not _same(value, self.echo), value
+            corrected, self.echo = not same(value, self.echo), value
         elif self._has_missed(value, state):
             self.missed, self.released_at = value, None
         if self.shown_at is not None and self._is_ours(value):
@@ -203,11 +241,48 @@ class SetpointChange(Change):
             # A release that follows a lost pause can itself take the device off its schedule.
             answering = self.shown_at is None and self.released_at is not None
             answering = answering and self._is_original(state)
+        self._learn_side_effects(state, answering=answering, corrected=corrected)
+
+    def _learn_step(self, now: float, value: float, state: DeviceState, delay_s: float) -> None:
+        """The same once there are several steps, of which the device may be answering any."""
+        newest, corrected = self.steps[-1], False
+        if not self._was_sent(value):
+            awaited = self.closed_at is None or now <= newest.sent_at + WATCH_RELEASED_S + delay_s
+            # A value that comes with the end of our override is the schedule's or a preset's.
+            is_theirs = self.override not in (None, state.preset) or self.wish is not None
+            plausible = awaited and self._share(value) > 0 and not (is_theirs or self.covered)
+            if plausible and (step := rounded_from(self.steps, value, now, delay_s)):
+                step.echo, corrected = value, True
+            elif self._has_missed(value, state):
+                self.missed, self.released_at = value, None
+        if not self._is_ours(value):
+            return
+        if self.shown_at is None:
+            self.shown_at = now
+        for step in self.steps:
+            if step.echo is None and same(value, step.moved):
+                step.echo = value
+        if newest.is_at(value):
+            newest.shown_at = now if newest.shown_at is None else newest.shown_at
+        elif newest.shown_at is not None and now <= newest.shown_at + ECHO_TIMEOUT_S + delay_s:
+            newest.shown_at = None  # It was shown in hope, and is late or lost.
+        elif newest.shown_at is not None:
+            self.fell_back = True
+        just_shown = newest.shown_at is not None and now <= newest.shown_at + _SIDE_EFFECT_S
+        prompt = newest.is_prompt(now, delay_s) and not self.covered
+        if just_shown or prompt or corrected or not same(value, self.last):
+            if self.pushed is not None and not same(self._other_in(state.setpoints), self.pushed):
+                self.pushed_before, self.pushed = [*self.pushed_before, self.pushed], None
+            answering = newest.is_at(value) or not same(value, self.last)
+            self._learn_side_effects(state, answering=answering, corrected=False)
+
+    def _learn_side_effects(self, state: DeviceState, *, answering: bool, corrected: bool) -> None:
+        """Note the preset and the other end of the range that came with the device's answer."""
         is_new = state.preset not in (self.preset, self.chosen_preset)
         if answering and self.override is None and is_new:
             self.override = state.preset
         other = self._other_in(state.setpoints)
-        is_pushed = other is not None and self.other is not None and not _same(other, self.other)
+        is_pushed = other is not None and self.other is not None and not same(other, self.other)
         if (answering and self.pushed is None) or (corrected and self.pushed is not None):
             self.pushed = other if is_pushed else None
 
@@ -216,20 +291,20 @@ class SetpointChange(Change):
         releasing = self.released_at is not None and self.closed_at is None and self.missed is None
         written = releasing and self.wish is None and not self.resumes
         straight = self.last is not None and self._is_ours(self.last) and not self._is_ours(value)
-        beside = abs(value - self.original) <= _LARGEST_STEP and not self._is_original(state)
+        beside = abs(value - self.original) <= LARGEST_STEP and not self._is_original(state)
         return written and straight and beside
 
     def _inherits_timer(self, state: DeviceState) -> bool:
-        shows_wish = _same(state.setpoints.get(self.attribute), self.wish)
+        shows_wish = same(state.setpoints.get(self.attribute), self.wish)
         return self.timed and shows_wish and self.released_at is None
 
     def _is_correction(self, now: float, value: float, state: DeviceState) -> bool:
         """An integration may show just what we sent, and the device's own answer a little later."""
         assert self.sent_at is not None
         soon = now <= self.sent_at + ECHO_TIMEOUT_S
-        is_rounding = abs(value - self.moved) < _SMALLEST_TURN
+        is_rounding = abs(value - self.moved) < SMALLEST_TURN
         unchanged = self.wish is None and state.preset == (self.override or self.preset)
-        return (soon or is_rounding) and unchanged and _same(self.echo, self.moved)
+        return (soon or is_rounding) and unchanged and same(self.echo, self.moved)
 
     def _is_replay(self, now: float, origin: Origin) -> bool:
         if origin is Origin.REPLAY:
@@ -247,8 +322,22 @@ class SetpointChange(Change):
     def _is_elsewhere(self, state: DeviceState) -> bool:
         return state.mode != self.mode or state.preset not in (self.preset, self.override)
 
+    def _was_sent(self, value: float) -> bool:
+        is_newest = same(value, self.moved) or same(value, self.echo)
+        return is_newest or any(step.is_at(value) for step in self.steps)
+
     def _is_ours(self, value: float) -> bool:
-        return _same(value, self.moved) or _same(value, self.echo)
+        """A step that somebody has asked for is theirs."""
+        is_wished = any(step.is_at(value) and step.is_at(self.wish) for step in self.steps)
+        return self._was_sent(value) and not is_wished
+
+    def _stands_at(self, value: float, state: DeviceState) -> bool:
+        newest = self.steps[-1]
+        return newest.is_at(value) and newest.is_at(state.setpoints.get(self.attribute))
+
+    def _is_pushed(self, other: float | None) -> bool:
+        was_pushed = any(same(other, each) for each in self.pushed_before)
+        return same(other, self.pushed) or (was_pushed and not same(other, self.other))
 
     def _is_original(self, state: DeviceState) -> bool:
         value = state.setpoints.get(self.attribute)
@@ -257,7 +346,3 @@ class SetpointChange(Change):
 
     def _other_in(self, setpoints: Mapping[str, float]) -> float | None:
         return setpoints.get(self.other_attribute or "")
-
-
-def _same(a: float | None, b: float | None) -> bool:
-    return a is not None and b is not None and isclose(a, b, abs_tol=0.01)

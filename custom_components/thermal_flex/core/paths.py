@@ -40,7 +40,7 @@ class SetpointPath:
     @property
     def begin_s(self) -> float:
         """When it may first move a setpoint."""
-        return max(self.earliest_s, self.points[0][0]) if self.points else 0.0
+        return max(self._earliest_s, self.points[0][0]) if self.points else 0.0
 
     @property
     def end_s(self) -> float:
@@ -63,10 +63,14 @@ class SetpointPath:
         for below_k, shift_k in pairwise((0.0, *shifts_k)):
             share = (below_k + lot * (shift_k - below_k)) / shifts_k[-1]
             if share < curve[peak][1]:
-                from_s = max(next(_falls_to(curve[peak::-1], share)), self.earliest_s)
+                from_s = max(next(_falls_to(curve[peak::-1], share)), self._earliest_s)
                 until_s = next(_falls_to(curve[peak:], share))
                 steps.append(SetpointStep(shift_k, share, from_s, until_s))
         return steps
+
+    @property
+    def _earliest_s(self) -> float:
+        return max(self.earliest_s, -MAX_LEAD_S)
 
 
 def _falls_to(curve: Sequence[tuple[float, float]], share: float) -> Iterator[float]:

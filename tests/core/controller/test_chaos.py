@@ -11,8 +11,8 @@ from thermal_flex_hub.core.controller import (
     CallStatus,
     Control,
     Controller,
-    controller,
     guards,
+    part,
     release,
     snapshot,
 )
@@ -105,7 +105,7 @@ REMOVALS = {
     # The controller asks this before it consults a rule, as well as through the guard.
     "start: _wrong_phase": [(Situation, "in_phase", True)],
     "an overlong rest before": [(guards, "LONGEST_PHASE_BEFORE", inf)],
-    "four holds for an event": [(controller, "MAX_HOLDS_PER_EVENT", 1000)],
+    "four holds for an event": [(part, "MAX_HOLDS_PER_EVENT", 1000)],
     "margin": [(Situation, "allowance", without_margin)],
     "longest pause": [(Controller, "protections", property(ignoring_longest_pause))],
     "intent on disk": [(snapshot, "dump", forgetful_dump)],

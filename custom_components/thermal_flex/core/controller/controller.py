@@ -5,14 +5,14 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from ..messages import Availability, Profile
-from ..model import ApplianceModel, Direction, Protections
-from ..rules import Once, Slot
+from ..model import ApplianceModel, Direction
+from ..rules import Once
 from . import guards, snapshot, terms
-from .allowance import drift_s, limit_for
+from .allowance import drift_s
+from .appraiser import Appraiser
 from .hold import ECHO_TIMEOUT_S, Hold
-from .memory import Memory
 from .part import EXPECTED_ENDS, Part
+from .parts import Parts
 from .release import FIRST_RETRY_S
 from .restart_watchdog import THERMOSTAT_WATCH_S, RestartWatchdog
 from .signals import (
@@ -21,7 +21,6 @@ from .signals import (
     ControllerSettings,
     ControllerStatus,
     ControllerStep,
-    Failure,
     Observation,
     Obstacle,
     Order,
@@ -37,7 +36,7 @@ TEST_PREFIX = "test:"
 RUNNING_GAIN_C = 0.2
 
 
-class Controller:
+class Controller(Appraiser):
     """Decides when one appliance is held and released.
 
     Every method but `step` only records a wish or answers a question: call `step` afterwards,
@@ -45,10 +44,9 @@ class Controller:
     """
 
     def __init__(self, settings: ControllerSettings, model: ApplianceModel | None = None) -> None:
-        self.settings = settings
-        self.model = model
-        self._memory = Memory()
-        self._parts: dict[str, Part] = {}
+        super().__init__(settings, model)
+        self._parts = Parts(self._memory)
+        self._saved_preheat: str | None = None
         self._stage: Stage | None = None
         self._hold: Hold | None = None
         self._watchdog: RestartWatchdog | None = None
@@ -64,29 +62,24 @@ class Controller:
     def restore(self, data: Mapping[str, Any], now: float) -> None:
         """Take up a snapshot, before the first step. Any hold in it is released."""
         self._memory, self._hold, self._watchdog = snapshot.load(data, now)
+        self._parts.memory, self._saved_preheat = self._memory, self._memory.preheated_for
 
     def schedule(self, order: Order) -> None:
         """Take part in an event, unless our part in it is already over."""
-        if (part := self._parts.get(order.event_id)) is not None:
-            part.order = order
-        elif order.event_id not in self._memory.served:
-            self._parts[order.event_id] = Part(order)
-        elif order.event_id == self._memory.preheated_for:
-            self._parts[order.event_id] = Part(order, spent={Direction.INCREASE})
+        self._parts.schedule(order)
 
     def cancel(self, event_id: str, now: float) -> None:
         """Drop an event, and end its hold once the compressor has had its rest."""
-        self._drop(event_id)
+        self._parts.drop(event_id)
         if self._hold is not None and self._hold.event_id == event_id:
             self._hold.end(ReleaseReason.CANCELLED, now)
 
     def resume(self, now: float, reason: ReleaseReason = ReleaseReason.OWNER) -> None:
         """Release at once, and take no further part in events that have begun."""
-        for part in list(self._parts.values()):
-            if part.order.begins <= now:
-                self._drop(part.order.event_id)
-        if reason is not ReleaseReason.SHUTDOWN:
-            self._memory.preheated_for = None
+        preheated_for = self._memory.preheated_for
+        self._parts.drop_begun(now)
+        if reason is ReleaseReason.SHUTDOWN:
+            self._memory.preheated_for = preheated_for
         if self._hold is not None:
             self._hold.end(reason, now, at_once=True)
             self._hold.hurry()
@@ -118,19 +111,6 @@ class Controller:
             hold.min_hold_s = max(hold.min_hold_s, self._reclaimed_at + FIRST_RETRY_S - now)
             self._reclaimed_at = now
 
-    @property
-    def withdrawn_for(self) -> Failure | None:
-        """Why the appliance takes no part for now, if its holds have kept failing."""
-        return self._memory.withdrawn_for
-
-    def failed(self, failure: Failure, now: float) -> None:
-        """Count a failure that only the caller can see."""
-        self._memory.failed(failure, now)
-
-    def reinstate(self) -> None:
-        """Let an appliance that was withdrawn take part again."""
-        self._memory.forgive()
-
     def shut_down(self, now: float) -> None:
         """Release at once and start nothing more: we may not be here later."""
         self._stopped = True
@@ -148,7 +128,7 @@ class Controller:
                 rule=rule,
                 drifts=True,
             )
-            self._parts[event_id] = Part(order)
+            self._parts.schedule(order)
         return obstacle
 
     @property
@@ -186,26 +166,6 @@ class Controller:
     def stage(self) -> Stage | None:
         """Where it was on a setpoint path at the last step, if it is following one."""
         return self._stage
-
-    @property
-    def protections(self) -> Protections:
-        """The owner's protections, as a wait after a power cut or a first pause narrows them."""
-        if self.model is not None and self.awaits_first_pause:
-            return terms.first_pause(self.model, self.settings)
-        return terms.with_restart_delay(self.settings.protections, self._restart_delay_s)
-
-    @property
-    def awaits_first_pause(self) -> bool:
-        """Whether it is yet to show how long it waits after a power cut, and will be able to."""
-        if self.model is None or not self.model.may_delay_restart or self._memory.restart_delays_s:
-            return False
-        # An owner who has set no shortest rest has said that there is no compressor.
-        has_compressor = self.settings.protections.min_rest_s > 0
-        return has_compressor and self.settings.cuts_power and self.settings.senses_running
-
-    def limit_c(self, direction: Direction) -> float | None:
-        """The temperature that a hold must not pass, where one is known."""
-        return None if self.model is None else limit_for(direction, self.model, self.settings)
 
     def meter_is_frozen(self, now: float, seen: Observation) -> bool:
         """Say whether a meter only repeats its last reading behind a relay that we have opened."""
@@ -255,22 +215,6 @@ class Controller:
         at = self._situation(now, seen, Direction.REDUCE, usual, drifts=True)
         return 0.0 if at is None or self._obstacle(at, first=True) else at.allowance()[0]
 
-    def profile(
-        self, appliance_id: str, *, quiet: tuple[int, int] | None = None, not_before: float = 0.0
-    ) -> Profile | None:
-        """Return what to offer the hub, or None if the appliance would not act."""
-        model, settings = self.model, self.settings
-        free_at = self._memory.free_at(settings.events_per_day)
-        if model is None or not settings.enabled or free_at == inf or self.withdrawn_for:
-            return None
-        availability = Availability(
-            not_before=max(not_before, free_at), quiet=quiet, events_per_day=settings.events_per_day
-        )
-        waits = self._memory.waits or not settings.cuts_power
-        return terms.profile(
-            appliance_id, model, settings, self.protections, availability, waits=waits
-        )
-
     def step(self, now: float, seen: Observation) -> ControllerStep:
         """Decide what to do now."""
         step = ControllerStep()
@@ -279,63 +223,17 @@ class Controller:
             self._advance(self._hold, now, seen, step)
         if self._watchdog is not None and not self.holding:
             self._watch(self._watchdog, now, seen, step)
-        for event_id, part in list(self._parts.items()):
-            if step.due(part.order.expires, now) and not (part.stepped and self.holding):
-                self._drop(event_id)
+        for part in self._parts:
+            is_stepping = part.began and self.held_for == part.order.event_id
+            if step.due(part.order.expires, now) and not is_stepping:
+                self._parts.drop(part.order.event_id)
             elif not self.holding:
                 consider = self._consider if part.order.path is None else self._consider_step
                 consider(part, now, seen, step)
-        stages = (part.stage(now, step, held=self.holding) for part in self._parts.values())
-        self._stage = next(filter(None, stages), None)
+        self._stage = self._parts.stage(now, step, self._hold if self.holding else None)
+        if self._saved_preheat != self._memory.preheated_for:
+            self._saved_preheat, step.save = self._memory.preheated_for, True
         return step
-
-    @property
-    def _restart_delay_s(self) -> float:
-        return self._memory.restart_delay_s if self.settings.cuts_power else 0.0
-
-    def _situation(
-        self,
-        now: float,
-        seen: Observation,
-        direction: Direction,
-        protections: Protections | None = None,
-        *,
-        drifts: bool = False,
-    ) -> Situation | None:
-        if (model := self.model) is None:
-            return None
-        flex = terms.flex(
-            model,
-            self.settings,
-            protections or self.protections,
-            direction,
-            now if seen.since is None else seen.since,
-            self._last_phase_s(seen, model),
-        )
-        if drifts and direction is Direction.REDUCE:
-            flex = replace(flex, drift_s=drift_s(model, self.settings))
-        carried_s = self._memory.shortfall_s if self._is_recovering(seen) else None
-        return Situation(now, seen, self.settings, model, direction, flex, carried_s)
-
-    def _last_phase_s(self, seen: Observation, model: ApplianceModel) -> float | None:
-        if (
-            seen.since is not None
-            and seen.previous_since is not None
-            and not self._is_recovering(seen)
-        ):
-            return seen.since - seen.previous_since
-        # An outlook that follows the weather may be far out, so the last natural rest still binds.
-        return self._memory.last_phase_s if model.outlook and model.outlook.duty_error else None
-
-    def _drop(self, event_id: str) -> None:
-        self._parts.pop(event_id, None)
-
-    def _is_recovering(self, seen: Observation) -> bool:
-        """The first phase after a release makes up for the hold, and is not a usual one."""
-        released_at = self._memory.released_at
-        if released_at == -inf:
-            return False
-        return seen.previous_since is None or seen.previous_since < released_at
 
     def _obstacle(self, at: Situation, *, first: bool, stepped: bool = False) -> Obstacle | None:
         if self._stopped or not self.settings.enabled:
@@ -356,44 +254,28 @@ class Controller:
         # A first pause is too short for a formula to pick, yet it has to happen under any scheme.
         slot = at and part.slot(at, step, self.settings.protections.max_pause_s)
         if at and slot and self._obstacle(at, first=first) is None:
-            self._begin(self._pause(order, slot, at), at, step)
+            self._begin(part, part.pause(slot, at, self._restart_delay_s), at, step)
 
     def _consider_step(
         self, part: Part, now: float, seen: Observation, step: ControllerStep
     ) -> None:
         hold = self.model and part.stepped_hold(now, seen, self.model, self.settings, step)
-        at = hold and self._situation(now, seen, hold.direction)
-        if hold and at and self._obstacle(at, first=False, stepped=True) is None:
-            self._begin(hold, at, step)
-            part.stepped |= self.held_for == hold.event_id
+        if not hold or (
+            hold.preheats and self._parts.is_reducing(now, step, besides=hold.event_id)
+        ):
+            return
+        at = self._situation(now, self._memory.with_since(seen), hold.direction)
+        if at and self._obstacle(at, first=False, stepped=True) is None and hold.prepare(at, step):
+            self._begin(part, hold, at, step)
 
-    def _pause(self, order: Order, slot: Slot, at: Situation) -> Hold:
-        length_s, reason = at.allowance()
-        if slot.until_s is not None and order.start + slot.until_s < at.now + length_s:
-            length_s = max(order.start + slot.until_s - at.now, at.flex.min_hold_s)
-            reason = ReleaseReason.PLANNED_END
-        delay_s = self._restart_delay_s
-        return Hold(
-            event_id=order.event_id,
-            direction=order.direction,
-            phase_start=at.now - at.position_s,
-            started_at=at.now,
-            until=at.now + length_s - delay_s,
-            reason=reason,
-            min_hold_s=at.flex.min_hold_s - delay_s,
-            natural_s=at.natural_s,
-            observed_only=self.settings.observe_only,
-            delay_s=at.seen.delay_s,
-            headroom_c=at.headroom_c,
-        )
-
-    def _begin(self, hold: Hold, at: Situation, step: ControllerStep) -> None:
+    def _begin(self, part: Part, hold: Hold, at: Situation, step: ControllerStep) -> None:
         """Start a hold, unless it would be one event too many for the day."""
         memory, event_id = self._memory, hold.event_id
         if event_id not in memory.served and not event_id.startswith(TEST_PREFIX):
             if at.now < memory.free_at(self.settings.events_per_day):
                 return
             memory.serve(event_id, at.now)
+        part.begin(hold)
         preheats = isinstance(hold, SteppedHold) and hold.preheats
         memory.preheated_for = event_id if preheats else None
         self._hold, self._watchdog, memory.shortfall_s = hold, None, at.shortfall_s
@@ -406,6 +288,9 @@ class Controller:
 
     def _advance(self, hold: Hold, now: float, seen: Observation, step: ControllerStep) -> None:
         was_holding, was_due = self.holding, hold.release is not None
+        if isinstance(hold, SteppedHold) and not hold.ending:
+            # A meter that comes and goes must not put a release off again and again.
+            seen = self._memory.with_since(seen)
         if not self.settings.enabled or self.settings.observe_only > hold.observed_only:
             hold.end(ReleaseReason.OWNER, now, at_once=True)
         if not hold.ending:
@@ -438,21 +323,20 @@ class Controller:
             if guard(at, self._memory):
                 hold.end(reason, now)
         # The owner may have changed the settings since it began.
-        longest_until = hold.started_at + at.flex.max_hold_s - self._restart_delay_s
         if isinstance(hold, SteppedHold):
-            hold.limit(at.model, self.settings, now)
-        elif longest_until < hold.until:
-            hold.until, hold.reason = longest_until, ReleaseReason.LONGEST_PAUSE
+            self._parts.guide(hold, now, step)
+            hold.limit(at)
+        else:
+            longest_s = at.flex.max_hold_s - self._restart_delay_s
+            hold.end_by(hold.started_at + longest_s, ReleaseReason.LONGEST_PAUSE)
+            if hold.drift_s and (left_s := drift_s(at.model, self.settings)) < hold.drift_s:
+                hold.end_by(hold.in_band_until + left_s, ReleaseReason.MODELLED_LIMIT)
         if (look_at := min(at.stale_at, at.hygiene_at)) < hold.until:
             step.due(look_at, now)
 
     def _finish(self, hold: Hold, now: float, seen: Observation) -> None:
         """Take stock of a hold that has been seen released, or was taken out of our hands."""
-        part = self._parts.get(hold.event_id)
-        if part is None or not part.take_stock(hold, now):
-            self._drop(hold.event_id)
-        if hold.reason in (ReleaseReason.OWNER, ReleaseReason.OVERRIDDEN, ReleaseReason.NO_EFFECT):
-            self._memory.preheated_for = None
+        self._parts.take_stock(hold, now, taken=seen.control in (Control.TAKEN, Control.OFF))
         if hold.observed_only:
             return
         self._memory.released_at = now if hold.restored else hold.released_at or now

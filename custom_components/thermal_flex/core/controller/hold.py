@@ -55,6 +55,10 @@ class Hold:
     """How late the device was known to be when the hold began."""
     headroom_c: float | None = None
     """The measured degrees to the limit when it began."""
+    drift_s: float = 0.0
+    """How much longer it was allowed for going past the band."""
+    in_band_until: float = inf
+    """When it would have to end without that."""
 
     shown: bool = False
     """Whether the plug or thermostat has shown our command."""
@@ -126,6 +130,11 @@ class Hold:
             self.ending, self.reason, self.until = True, reason, min(self.until, now)
         if at_once:
             self.min_hold_s = 0.0
+
+    def end_by(self, until: float, reason: ReleaseReason) -> None:
+        """Bring the planned end forward, if it is later than `until`."""
+        if not self.ending and until < self.until:
+            self.until, self.reason = until, reason
 
     def hurry(self) -> None:
         """Try the release again at the next step, without waiting for the back-off."""

@@ -1,6 +1,6 @@
 """The controller's memory: the daily count, disturbances, failures and restart delays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 from ..model import DAY_S
@@ -46,6 +46,7 @@ class Memory:
     withdrawn_at: float = -inf
     _last_seen: dict[bool | None, float] = field(default_factory=dict)
     _running: bool | None = None
+    _phase_seen_at: float = -inf
 
     def observe(self, now: float, seen: Observation) -> None:
         """Note disturbances. One that was under way at the last look lasted until this one."""
@@ -59,9 +60,14 @@ class Memory:
         elif self._absent_since is None:
             self._absent_since = now
         self._last_seen[self._running] = now
-        self._running = seen.running
+        if seen.running is not self._running:
+            self._running, self._phase_seen_at = seen.running, now
         if now >= self.withdrawn_at + WITHDRAWAL_S:
             self.withdrawn_for = None
+
+    def with_since(self, seen: Observation) -> Observation:
+        """Take a run or rest whose start was not seen to have begun as late as it can have."""
+        return replace(seen, since=self._phase_seen_at) if seen.since is None else seen
 
     def time_since(self, now: float, *, running: bool) -> float:
         """How long ago it may last have been running, or at rest."""

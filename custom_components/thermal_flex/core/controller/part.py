@@ -1,17 +1,21 @@
 """An appliance's part in one event: what it has done so far, and which hold is due next."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
 from ..model import ApplianceModel, Direction
+from ..paths import SetpointStep
 from ..rules import PastHold, Slot
 from .allowance import shifts_k
-from .hold import Hold
+from .hold import ECHO_TIMEOUT_S, Hold
 from .signals import ControllerSettings, ControllerStep, Observation, Order, ReleaseReason, Stage
 from .situation import Situation
-from .stepped_hold import MIN_STEP_S, SteppedHold, free_at, shift_at
+from .stepped_hold import SteppedHold, shift_at
 
 MAX_HOLDS_PER_EVENT = 4
+# A pre-heating that the owner's schedule keeps interrupting must leave holds for the event itself.
+MAX_PREHEATS = 2
 # A hold that was due after the event's end is worth starting only about on time.
 LATE_START_S = 60.0
 # After any other end, the appliance takes no further part in the event.
@@ -21,10 +25,10 @@ EXPECTED_ENDS = (
     ReleaseReason.LONGEST_PAUSE,
     ReleaseReason.PLANNED_END,
 )
-# A step of the owner's schedule counts as what ended a hold if the two are this close in time.
+# After its limit, or a hold for another event, it is left alone for this long before it is stepped.
+RESPITE_S = 10 * 60.0
+# A step of the owner's schedule is what ended a hold if it came at most this long before.
 _SAME_CHANGE_S = 5 * 60.0
-# An appliance that has reached its limit is left alone for this long before it is stepped again.
-_RESPITE_S = 10 * 60.0
 
 
 @dataclass(slots=True)
@@ -33,34 +37,43 @@ class Part:
 
     order: Order
     earlier: list[PastHold] = field(default_factory=list)
-    stepped: bool = False
-    """Whether it has begun to follow a setpoint path."""
+    holds: int = 0
+    """How many have begun."""
+    began: dict[Direction, float] = field(default_factory=dict)
+    """When each side of its path had its first hold."""
     spent: set[Direction] = field(default_factory=set)
     """The sides of the path that are over."""
-    overridden_at: float | None = None
-    """When another setpoint took the place of ours. Only the owner's schedule lets it go on."""
     resting_until: float = -inf
+    revised: bool = False
+    """Whether the order has changed since the hold under way was timed."""
+    _overridden: Hold | None = None
+    """The hold that another setpoint took the place of. Only the owner's schedule lets it go on."""
+    _overridden_at: float = -inf
+    _carried_k: float = 0.0
+    """Where a hold had got to when the schedule interrupted it."""
+    _hold_due_at: float = -inf
 
-    def stage(self, now: float, step: ControllerStep, *, held: bool) -> Stage | None:
-        """Say which stage of its path it is in, if it is following one.
+    def stage(self, now: float, step: ControllerStep, hold: Hold | None) -> Stage | None:
+        """Say which stage of its path it is in, if any, given its own hold under way.
 
         Between the pre-heating and the hold, the path passes through the owner's own setpoint.
         """
         order = self.order
-        is_between = self.overridden_at is None and len(self.earlier) == 1
-        preheated = order.direction.opposite in self.spent
-        if not self.stepped or not (held or (is_between and preheated)):
+        if not self.began:
             return None
-        if not step.due(order.start, now):
+        if hold is not None and hold.direction is not order.direction:
             return Stage.PREHEAT
-        if not step.due(order.end, now):
-            return Stage.HOLD
-        return Stage.RECOVERY if held else None
+        if hold is not None:
+            return Stage.RECOVERY if step.due(order.end, now) else Stage.HOLD
+        is_between = self._overridden is None and order.direction not in self.began
+        if not is_between or step.due(min(order.end, self._hold_due_at + RESPITE_S), now):
+            return None
+        return Stage.HOLD if step.due(order.start, now) else Stage.PREHEAT
 
     def slot(self, at: Situation, step: ControllerStep, longest_s: float) -> Slot | None:
         """Return the pause or boost that its rule asks for now, were it allowed `longest_s`."""
         order, now, since = self.order, at.now, at.seen.since
-        if not at.in_phase or since is None or len(self.earlier) >= MAX_HOLDS_PER_EVENT:
+        if not at.in_phase or since is None or not self._is_open or order.direction in self.spent:
             return None
         flex = replace(at.flex, max_hold_s=longest_s)
         if (slot := order.rule.slot(flex, since - order.start, self.earlier)) is None:
@@ -75,6 +88,28 @@ class Part:
         )
         return None if too_late else slot
 
+    def pause(self, slot: Slot, at: Situation, restart_delay_s: float) -> Hold:
+        """Return the pause or boost that fills a slot."""
+        order, (length_s, reason) = self.order, at.allowance()
+        if slot.until_s is not None and order.start + slot.until_s < at.now + length_s:
+            length_s = max(order.start + slot.until_s - at.now, at.flex.min_hold_s)
+            reason = ReleaseReason.PLANNED_END
+        return Hold(
+            event_id=order.event_id,
+            direction=order.direction,
+            phase_start=at.now - at.position_s,
+            started_at=at.now,
+            until=at.now + length_s - restart_delay_s,
+            reason=reason,
+            min_hold_s=at.flex.min_hold_s - restart_delay_s,
+            natural_s=at.natural_s,
+            observed_only=at.settings.observe_only,
+            delay_s=at.seen.delay_s,
+            headroom_c=at.headroom_c,
+            drift_s=at.flex.drift_s,
+            in_band_until=at.now + at.modelled_s - at.flex.drift_s - restart_delay_s,
+        )
+
     def stepped_hold(
         self,
         now: float,
@@ -84,22 +119,23 @@ class Part:
         step: ControllerStep,
     ) -> SteppedHold | None:
         """Return the hold that its path asks for now."""
-        order, path = self.order, self.order.path
-        if path is None or not self._may_step(now, seen, step):
-            return None
+        order, limits = self.order, settings.protections
+        self._heed_schedule(seen)
         # Only a reduction is prepared for.
         for direction in sorted({order.direction, Direction.INCREASE} - self.spent):
             preheats = direction is not order.direction
             shifts = shifts_k(direction, model, settings, preheat=preheats)
-            steps = [
-                s._replace(from_s=order.start + s.from_s, until_s=order.start + s.until_s)
-                for s in path.steps(shifts, preheat=preheats)
-            ]
-            too_late = now >= (order.start if preheats else order.end) and not self.stepped
-            if too_late or not (shift_k := shift_at(steps, now, step)):
+            steps = self.steps(direction, shifts)
+            if preheats:
+                too_late = now >= order.start or self.holds >= MAX_PREHEATS
+            else:
+                too_late = now >= order.end and not self.began
+                self._hold_due_at = steps[0].from_s if steps else -inf
+            if too_late or not self._is_open or not shift_at(steps, now, step):
                 continue
-            limits = settings.protections
-            hold = SteppedHold(
+            if not step.due(self.resting_until, now):
+                return None
+            return SteppedHold(
                 event_id=order.event_id,
                 direction=direction,
                 phase_start=now,
@@ -110,39 +146,63 @@ class Part:
                 natural_s=0.0,
                 observed_only=settings.observe_only,
                 delay_s=seen.delay_s,
+                shifts_k=shifts,
                 steps=steps,
-                shift_k=shift_k,
+                shift_k=self._carried_k,
                 moved_at=now,
+                counts_from=self.began.get(direction, now),
                 preheats=preheats,
             )
-            hold.limit(model, settings, now)
-            worthwhile = hold.until >= now + max(MIN_STEP_S, seen.delay_s)
-            if worthwhile and step.due(free_at(seen, limits, towards=direction), now):
-                return hold
         return None
 
-    def take_stock(self, hold: Hold, now: float) -> bool:
-        """Note a hold that is over, and say whether the appliance may still take part."""
+    def steps(self, direction: Direction, shifts: Sequence[float]) -> list[SetpointStep]:
+        """Return one side of its path, on the controller's clock."""
+        order = self.order
+        if order.path is None:
+            return []
+        return [
+            s._replace(from_s=order.start + s.from_s, until_s=order.start + s.until_s)
+            for s in order.path.steps(shifts, preheat=direction is not order.direction)
+        ]
+
+    def begin(self, hold: Hold) -> None:
+        """Note a hold that has begun. Once the event's own has, it is too late to pre-heat."""
+        self.holds, self._carried_k, self.revised = self.holds + 1, 0.0, False
+        if isinstance(hold, SteppedHold):
+            self.began.setdefault(hold.direction, hold.started_at)
+        if hold.direction is self.order.direction:
+            self.spent.add(hold.direction.opposite)
+
+    def take_stock(self, hold: Hold, now: float, *, taken: bool) -> bool:
+        """Note a hold that is over, and say whether the appliance may still take part.
+
+        It was `taken` if somebody else's choice shows, whatever it was ending for before.
+        """
         times = (hold.phase_start, hold.started_at, now)
         self.earlier.append(PastHold(*(time - self.order.start for time in times)))
         if not isinstance(hold, SteppedHold):
             # A pre-heating that a restart has cut short leaves the rest of the path open.
-            return (hold.reason in EXPECTED_ENDS and not hold.observed_only) or self._was_cut(hold)
+            was_cut = hold.reason is ReleaseReason.RESTART and hold.direction in self.spent
+            expected = hold.reason in EXPECTED_ENDS and not hold.observed_only
+            return expected or (was_cut and not taken)
+        if taken or hold.reason is ReleaseReason.OVERRIDDEN:
+            self._overridden, self._overridden_at, self._carried_k = hold, now, hold.shift_k
         if hold.reason is ReleaseReason.OVERRIDDEN:
-            self.overridden_at = now
-        elif hold.preheats or hold.reason is ReleaseReason.LONGEST_PAUSE:
+            return True
+        if hold.preheats or hold.reason is ReleaseReason.LONGEST_PAUSE:
             self.spent.add(hold.direction)
         else:
-            self.resting_until = now + _RESPITE_S
-        waits = (ReleaseReason.OVERRIDDEN, ReleaseReason.PROTECTED_CYCLE)
-        return hold.reason in (*EXPECTED_ENDS, *waits)
+            self.resting_until = now + RESPITE_S
+        return hold.reason in (*EXPECTED_ENDS, ReleaseReason.PROTECTED_CYCLE)
 
-    def _was_cut(self, hold: Hold) -> bool:
-        return hold.reason is ReleaseReason.RESTART and hold.direction in self.spent
+    @property
+    def _is_open(self) -> bool:
+        return self._overridden is None and self.holds < MAX_HOLDS_PER_EVENT
 
-    def _may_step(self, now: float, seen: Observation, step: ControllerStep) -> bool:
-        overridden_at, scheduled_at = self.overridden_at, seen.scheduled_at
-        if overridden_at and scheduled_at and abs(scheduled_at - overridden_at) <= _SAME_CHANGE_S:
-            self.overridden_at = None
-        is_open = self.overridden_at is None and len(self.earlier) < MAX_HOLDS_PER_EVENT
-        return is_open and step.due(self.resting_until, now)
+    def _heed_schedule(self, seen: Observation) -> None:
+        if (hold := self._overridden) is None or (scheduled_at := seen.scheduled_at) is None:
+            return
+        earliest = max(hold.started_at, self._overridden_at - _SAME_CHANGE_S)
+        # A schedule's call is heard before it shows.
+        if earliest <= scheduled_at <= self._overridden_at + ECHO_TIMEOUT_S + seen.delay_s:
+            self._overridden = None

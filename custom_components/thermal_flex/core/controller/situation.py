@@ -103,7 +103,7 @@ class Situation:
         """How long a hold that begins now may last, and what ends it."""
         flex = self.flex
         ends = (
-            (self._modelled_s, ReleaseReason.MODELLED_LIMIT),
+            (self.modelled_s, ReleaseReason.MODELLED_LIMIT),
             (flex.max_hold_s, ReleaseReason.LONGEST_PAUSE),
             (self.hygiene_at - self.now, ReleaseReason.PROTECTED_CYCLE),
         )
@@ -114,7 +114,8 @@ class Situation:
         return self.flex.other_s * min(self.position_s / self.flex.phase_s, 1.0)
 
     @property
-    def _modelled_s(self) -> float:
+    def modelled_s(self) -> float:
+        """How much of the modelled time to the limit a hold that begins now may use."""
         store, duty, shortfall_s = self.model.store, self.model.hourly_duty, self.shortfall_s
         if self.flex.pattern is Pattern.CYCLE:
             return self.flex.margin * self._to_edge_s + self.flex.drift_s

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
-from ..model import ApplianceModel, Direction, Protections
+from ..model import Direction, Protections
 from ..paths import SetpointStep
 from .allowance import furthest_k
 from .hold import Hold
@@ -18,6 +18,7 @@ from .signals import (
     Observation,
     ReleaseReason,
 )
+from .situation import Situation
 
 # Steps are at least this far apart, and further on a device that is slow to show them.
 MIN_STEP_S = 120.0
@@ -43,32 +44,66 @@ def free_at(seen: Observation, protections: Protections, *, towards: Direction) 
 class SteppedHold(Hold):
     """The appliance runs and rests meanwhile, so only its thermostat can show the hold."""
 
+    shifts_k: Sequence[float]
+    """The moves that were open to it when it began."""
     steps: Sequence[SetpointStep]
     """On the controller's clock."""
     shift_k: float
     """How far the setpoint was last sent from the owner's, in the hold's direction."""
     moved_at: float
+    counts_from: float
+    """When the longest pause began, which is with the first hold on this side of the path."""
     preheats: bool = False
+    _peak_k: float = 0.0
     _phase_began: float = -inf
 
-    def limit(self, model: ApplianceModel, settings: ControllerSettings, now: float) -> None:
-        """Keep to what the owner allows now.
+    def prepare(self, at: Situation, step: ControllerStep) -> bool:
+        """Choose the first step, and say whether it can be taken now.
+
+        Until then, `shift_k` is where an earlier hold that this one carries on from had got to.
+        """
+        now, seen = at.now, at.seen
+        self.limit(at)
+        self.shift_k = self._peak_k = self._due_k(now, at.settings, step)
+        lasts = self.until >= now + max(MIN_STEP_S, seen.delay_s)
+        is_free = step.due(free_at(seen, at.settings.protections, towards=self.direction), now)
+        return self.shift_k > 0 and lasts and is_free
+
+    def limit(self, at: Situation) -> None:
+        """Keep to what the owner allows now, and clear of a hygiene cycle.
 
         From their longest pause on it only steps back, and is back within their longest recovery.
         """
-        reach_k = furthest_k(self.direction, model, settings, preheat=self.preheats)
-        if self.steps[0].shift_k > reach_k + MODEL_DRIFT_K:
-            self.end(ReleaseReason.OWNER, now)
+        settings = at.settings
+        reach_k = furthest_k(self.direction, at.model, settings, preheat=self.preheats)
+        allowed = [s for s in self.steps if s.shift_k <= reach_k + MODEL_DRIFT_K]
+        if not allowed or self._peak_k > reach_k + MODEL_DRIFT_K:
+            # A step back may be lost, whereas a release is repeated until it has worked.
+            self.end(ReleaseReason.MODELLED_LIMIT if allowed else ReleaseReason.OWNER, at.now)
             return
-        turn_at = self.started_at + settings.protections.max_pause_s
-        last_at = turn_at + settings.max_recovery_s - self.min_hold_s
+        # Each end leaves room for a run or a rest that has just begun.
+        last_at = self._turn_at(settings) + settings.max_recovery_s - self.min_hold_s
         self.steps = [
             s._replace(until_s=min(s.until_s, last_at - s.share * settings.max_recovery_s))
-            for s in self.steps
-            if s.shift_k <= reach_k + MODEL_DRIFT_K
+            for s in allowed
         ]
-        if not self.ending and self.steps[0].until_s < self.until:
-            self.until, self.reason = self.steps[0].until_s, ReleaseReason.LONGEST_PAUSE
+        self.end_by(self.steps[0].until_s, ReleaseReason.LONGEST_PAUSE)
+        self.end_by(at.hygiene_at - self.min_hold_s, ReleaseReason.PROTECTED_CYCLE)
+
+    def retime(self, revised: Sequence[SetpointStep], now: float) -> None:
+        """Follow a revised path, which can shorten the hold but not lengthen it."""
+        by_shift, steps = {s.shift_k: s for s in revised}, []
+        for old in self.steps:
+            if (new := by_shift.get(old.shift_k)) is not None:
+                # The hub's clock is measured anew with each message, so times move a little.
+                stays = old.from_s <= now and new.from_s <= now + MIN_STEP_S
+                from_s = old.from_s if stays else new.from_s
+                steps.append(new._replace(from_s=from_s, until_s=min(old.until_s, new.until_s)))
+        if not steps or steps[0].from_s > now + TICK_S:
+            self.end(ReleaseReason.PLANNED_END, now)
+            return
+        self.steps = steps
+        self.end_by(steps[0].until_s, ReleaseReason.PLANNED_END)
 
     def advance(
         self, now: float, seen: Observation, settings: ControllerSettings, step: ControllerStep
@@ -93,14 +128,23 @@ class SteppedHold(Hold):
     def _rested_at(self) -> float:
         return self._phase_began + self.min_hold_s
 
+    def _turn_at(self, settings: ControllerSettings) -> float:
+        return self.counts_from + settings.protections.max_pause_s
+
+    def _due_k(self, now: float, settings: ControllerSettings, step: ControllerStep) -> float:
+        """Once it has turned, it never steps out again. That bounds the calls too."""
+        has_turned = self.shift_k < self._peak_k or now >= self._turn_at(settings)
+        steps = [s for s in self.steps if not has_turned or s.shift_k <= self.shift_k]
+        return shift_at(steps, now, step)
+
     def _move(
         self, now: float, seen: Observation, settings: ControllerSettings, step: ControllerStep
     ) -> None:
-        if (shift_k := shift_at(self.steps, now, step)) in (0.0, self.shift_k):
+        if (shift_k := self._due_k(now, settings, step)) in (0.0, self.shift_k):
             return
         towards = self.direction if shift_k > self.shift_k else self.direction.opposite
         spaced_at = self.moved_at + max(MIN_STEP_S, seen.delay_s)
         if step.due(max(spaced_at, free_at(seen, settings.protections, towards=towards)), now):
-            self.shift_k, self.moved_at = shift_k, now
+            self.shift_k, self.moved_at, self._peak_k = shift_k, now, max(self._peak_k, shift_k)
             if not self.observed_only:
                 step.command, step.save = Command.SHIFT, True

@@ -1,14 +1,15 @@
 """Cycle analysis: from a timeline to the figures that describe the appliance."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
 from ..model import DAY_S, HOUR_S, HeatStore, Kind, Pattern
+from .hygiene import seen_cycles
 from .load import Series, watched_hours
 from .logs import LogStep, pieces
-from .phases import Phase, cycles, disturb, lengths, recent, since_last_change
+from .phases import Phase, Span, cycles, disturb, lengths, recent, since_last_change
 from .records import Records
 from .response import Response, fit_response
 from .robust import median, quantile, spread, weighted_quantile
@@ -37,6 +38,8 @@ class Analysis:
     """The phases that the findings rest on."""
     known: Findings
     tank: Tank | None = None
+    hygiene: Sequence[Span] = ()
+    """The latest hygiene cycles that were seen, also in runs that are not learned from."""
     usual_setpoint_c: float | None = None
     store: HeatStore | None = None
     overshoot_k: tuple[float, float] = (0.0, 0.0)
@@ -77,11 +80,15 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
     if line.source is not Source.TEMPERATURE:
         kind = response.kind if response else presumed_kind(hints, curve)
 
-    tank = None
+    tank, hygiene = None, records.hygiene
     pattern = Pattern.CYCLE if used else None
     if kind is Kind.HEATING and _holds_water(hints, line):
-        tank = study_tank(curve, recent(line.phases, _DRAWS_WINDOW_S))
+        raises = records.raises(now)
+        tank = study_tank(curve, recent(line.phases, _DRAWS_WINDOW_S), raises)
         if tank:
+            above_c = tank.top_c + tank.hygiene_margin_c
+            hygiene = seen_cycles(curve, line.phases, above_c, raises, hygiene)
+            line.phases = disturb(line.phases, tank.preheated, rest_too=False)
             line.phases = disturb(line.phases, tank.hygiene, rest_too=True)
             usable = set(recent(line.phases, _DRAWS_WINDOW_S))
             used = [phase for phase in used if phase in usable]
@@ -123,6 +130,7 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         used=used,
         known=known,
         tank=tank,
+        hygiene=hygiene,
         usual_setpoint_c=usual_setpoint_c,
         store=store,
         overshoot_k=overshoot_k,

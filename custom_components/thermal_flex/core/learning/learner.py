@@ -175,6 +175,7 @@ class Learner:
         records = self._records
         if records.stepped.value != stepped:
             records.stepped.add(time, stepped)
+            self._watch.on_stepped()
         if records.held.value != held:
             records.held.add(time, held)
             self._watch.on_hold(time)
@@ -204,6 +205,7 @@ class Learner:
             ):
                 return result
         analysis = analyse(records, self.hints, now)
+        records.hygiene = list(analysis.hygiene)
         self._watch.adopt(analysis)
         verdict = judge(analysis, self.hints)
         self._result = _Result(analysis, verdict, records.changes, self._watch.tracker.changes)

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from ..model import DAY_S, HOUR_S, LEAST_MARGIN, ApplianceModel, Kind, Outlook, Pattern, cycle_at
 from .analysis import Analysis
+from .hygiene import due_spans
 from .load import DailyLoad, band_crossing_s, room_load, steady_load
 from .phases import lengths
 from .replay import readiness, safe_margins
@@ -41,6 +42,7 @@ def build_model(analysis: Analysis) -> ApplianceModel:
         overshoot_k=analysis.overshoot_k,
         sensor_lag_s=analysis.response.lag_s if analysis.response else 0.0,
         may_delay_restart=kind is Kind.COOLING,
+        hygiene_due=due_spans(analysis.hygiene, analysis.now) if analysis.tank else (),
     )
     if pattern is Pattern.DRAWS:
         model = _with_spreads(model, analysis, known.on_spread or 0.0, known.off_spread or 0.0)

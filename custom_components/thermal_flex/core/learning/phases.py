@@ -103,6 +103,17 @@ def disturb(phases: list[Phase], spans: Iterable[Span], *, rest_too: bool) -> li
     return phases
 
 
+def merged(spans: Iterable[Span]) -> list[Span]:
+    """Return spans in order, with those that overlap made one."""
+    joined: list[Span] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        else:
+            joined.append((start, end))
+    return joined
+
+
 def recent(phases: list[Phase], window_s: float) -> list[Phase]:
     """Return the usable phases of the last `window_s`, reaching further back if they are few.
 

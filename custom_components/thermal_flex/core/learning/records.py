@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import inf, isfinite
 from typing import Any
 
-from .logs import LogStep, PowerLog, StepLog
+from .logs import LogStep, PowerLog, StepLog, pieces
 from .outdoor import Outdoor
 from .phases import Span
 from .reporting import SensorReports
@@ -40,6 +40,8 @@ class Records:
     outdoor: Outdoor = field(default_factory=Outdoor)
     stepped: StepLog = field(default_factory=_marks)
     """As `held`, for the holds in which its thermostat goes on regulating at a moved setpoint."""
+    hygiene: list[Span] = field(default_factory=list)
+    """A tank's latest hygiene cycles, which may be further apart than its thermometer's log."""
 
     @property
     def is_held(self) -> bool:
@@ -78,6 +80,11 @@ class Records:
         """Return the spans in which we or the owner overruled the thermostat."""
         return self.held.spans(now) + self.stepped.spans(now) + self.switched_off.spans(now)
 
+    def raises(self, now: float) -> list[Span]:
+        """Return the spans, in order, in which we made it run more. A tank is hotter after them."""
+        steps = pieces(self.held.steps(), now) + pieces(self.stepped.steps(), now)
+        return sorted((piece.start, piece.end) for piece in steps if piece.value)
+
     def setpoint_changes(self) -> list[Span]:
         """Return the instants at which the setpoint moved by more than a nudge."""
         known = [
@@ -103,6 +110,7 @@ class Records:
             "temperature_resolution": self.thermometer.resolution_c,
             "temperature_silences": _pack(list(self.thermometer.silences)),
             "outdoor": _pack(self.outdoor.points()),
+            "hygiene": _pack([LogStep(start, end - start) for start, end in self.hygiene]),
         }
 
     @classmethod
@@ -125,6 +133,7 @@ class Records:
                 StepLog(_unpack(stored["defrosting"]), _MAX_MARKS),
                 Outdoor(_unpack(stored.get("outdoor", ""))),
                 StepLog(_unpack(stored.get("stepped", "")), _MAX_MARKS),
+                [(s.time, s.time + _number(s.value)) for s in _unpack(stored.get("hygiene", ""))],
             )
             if stored["last_time"] is not None:
                 last_time = max(_number(stored["last_time"]), records.last_time)

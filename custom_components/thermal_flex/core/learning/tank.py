@@ -6,6 +6,7 @@ from math import ceil, inf
 from statistics import fmean
 
 from ..model import HOUR_S, HOURS, Calibration, HeatStore
+from .hygiene import SETTLE_S, is_preheated
 from .load import watched_hours
 from .phases import Phase, Span, cycles
 from .robust import median, quantile, sigma, weighted_quantile
@@ -14,7 +15,6 @@ from .thermometer import Curve
 # Warmer than any room, and so water or a floor that something heats.
 HOT_C = 37.0
 
-_SETTLE_S = 900.0
 _MOST_UNSEEN_HOURS = 4
 # Moments of the runs, or of the rests, at which the thermometer is looked up.
 _STORE_SAMPLES = 600
@@ -40,18 +40,27 @@ class Tank:
     hygiene_margin_c: float
     """How far above `top_c` a run must go to be a hygiene cycle."""
     hygiene: list[Span]
+    preheated: list[Span]
+    """The runs that began before our pre-heating had worn off."""
     heating_per_h: float | None
     standing_loss_per_h: float | None
     draws_seen: bool
 
 
-def study_tank(curve: Curve, phases: list[Phase]) -> Tank | None:
-    """Describe a tank from its usable phases; None if the thermometer saw no run."""
+def study_tank(curve: Curve, phases: list[Phase], raises: list[Span]) -> Tank | None:
+    """Describe a tank from its usable phases; None if the thermometer saw no run.
+
+    `raises` are the spans in which we pre-heated it.
+    """
     phases = [phase for phase in phases if curve.covers(phase.start, phase.end)]
     runs = [phase for phase in phases if phase.running]
     if not runs:
         return None
-    peaks = [curve.extremes(run.start, run.end + _SETTLE_S)[1] for run in runs]
+    peak_of = {run: curve.extremes(run.start, run.end + SETTLE_S)[1] for run in runs}
+    top_c = median(peak_of.values())
+    preheated = [run for run in runs if is_preheated(curve, run, top_c, raises)]
+    runs = [run for run in runs if run not in preheated] or runs
+    peaks = [peak_of[run] for run in runs]
     top_c = median(peaks)
     # Runs that a timer cuts short end low, so only the scatter above the median counts.
     above = [peak - top_c for peak in peaks if peak >= top_c]
@@ -87,6 +96,7 @@ def study_tank(curve: Curve, phases: list[Phase]) -> Tank | None:
         top_c=top_c,
         hygiene_margin_c=margin_c,
         hygiene=[(run.start, run.end) for run in runs if run not in ordinary],
+        preheated=[(run.start, run.end) for run in preheated],
         heating_per_h=heating if heating > 0 else None,
         standing_loss_per_h=loss,
         draws_seen=loss is not None and _drops_faster_than(loss, curve, phases),
@@ -111,7 +121,7 @@ def _drops_faster_than(loss_per_h: float, curve: Curve, phases: list[Phase]) -> 
     """Tell whether the tank often loses clearly more between runs than standing explains."""
     ratios = []
     for _, rest in cycles(phases):
-        low, high = curve.extremes(rest.start, rest.end + _SETTLE_S)
+        low, high = curve.extremes(rest.start, rest.end + SETTLE_S)
         ratios.append((high - low - curve.resolution_c) / (loss_per_h * rest.seconds / HOUR_S))
     return bool(ratios) and quantile(ratios, 0.75) > 1.4
 

@@ -6,6 +6,7 @@ from math import inf
 
 from ..model import DAY_S, Kind
 from .analysis import Analysis
+from .hygiene import LEFTOVER_S, SETTLE_S, is_new_heat
 from .levels import SUSTAINED_S
 from .live import Live, Position, Tracker
 from .logs import LogStep
@@ -35,6 +36,7 @@ class Watch:
         self._ceiling_w = inf
         self._hygiene_c = inf
         self._hygiene_seen = False
+        self._raised_until = _raised_until(records)
         self._setpoint_changes = 0
         self._scheduled_at = scheduled_at(records.setpoint.steps())
         self.tracker = Tracker()
@@ -75,16 +77,20 @@ class Watch:
 
     def on_temperature(self) -> None:
         """Notice a run that heats past the usual top. It stays protected through a draw."""
-        latest = self._records.thermometer.latest
-        if latest and latest.celsius > self._hygiene_c and not self._records.is_held:
+        if self._is_too_hot():
             self._hygiene_seen = bool(self.tracker.position.running)
 
     def on_hold(self, time: float) -> None:
         """Follow the start or the end of a hold."""
+        self._raised_until = _raised_until(self._records)
         self._hold(time, self._records.held.value)
         log = self._records.power if self._source is Source.POWER else self._records.running
         if log.value is None:
             self.tracker.observe(time, None)
+
+    def on_stepped(self) -> None:
+        """Follow the start or the end of a stepped hold."""
+        self._raised_until = _raised_until(self._records)
 
     def on_switched_on(self, off_s: float) -> None:
         """Follow the owner's switching it back on."""
@@ -172,17 +178,30 @@ class Watch:
 
     def _in_hygiene(self) -> bool:
         analysis, records = self._analysis, self._records
-        if analysis is None or analysis.tank is None or records.is_held:
+        if analysis is None or analysis.tank is None or records.held.value is not None:
             return False
-        latest, setpoint = records.thermometer.latest, records.setpoint.value
-        if self._hygiene_seen or (latest and latest.celsius > self._hygiene_c):
+        if self._hygiene_seen or self._is_too_hot():
             return True
-        usual = analysis.usual_setpoint_c
+        setpoint, usual = records.setpoint.value, analysis.usual_setpoint_c
         return (
             setpoint is not None
             and usual is not None
             and (setpoint > usual + _HYGIENE_SETPOINT_RISE_C)
         )
+
+    def _is_too_hot(self) -> bool:
+        """Tell whether a tank is above its usual top, with heat that is not our doing."""
+        thermometer = self._records.thermometer
+        latest = thermometer.latest
+        if not latest or latest.celsius <= self._hygiene_c or self._records.held.value is not None:
+            return False
+        if latest.time > self._raised_until + LEFTOVER_S:
+            return True
+        if latest.time <= (settled_at := self._raised_until + SETTLE_S):
+            return False
+        points = _since(thermometer.recent(_REPLAYED_POINTS), settled_at)
+        lowest_c = min((point.value for point in points if point.value is not None), default=inf)
+        return is_new_heat(latest.celsius, lowest_c, thermometer.resolution_c)
 
     def _inferred(self) -> Position:
         """Place the appliance by its last turning points and by what we did to it."""
@@ -222,6 +241,16 @@ class Watch:
             if running is not position.running:
                 position = Position(running, time, position.since)
         return position
+
+
+def _raised_until(records: Records) -> float:
+    """Return when our last pre-heating ended: infinity if it goes on."""
+    return max((end for _, end in records.raises(inf)), default=-inf)
+
+
+def _since(steps: list[LogStep], time: float) -> list[LogStep]:
+    """Return the steps from the one that was in force at a time."""
+    return steps[max(0, bisect_left(steps, time, key=lambda step: step.time) - 1) :]
 
 
 def _defrosting(live: Live, *, running: bool | None) -> Live:

@@ -8,7 +8,7 @@ from base64 import urlsafe_b64decode
 from contextlib import suppress
 from hashlib import blake2b, sha256
 from http.client import HTTPConnection
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from math import dist, floor, hypot, inf, log
 from typing import NamedTuple
 
@@ -131,6 +131,52 @@ def takes_part(event, profile):
     )
 
 
+def draw_choice(event, profile, row, purpose):
+    drawn = 1000 * lot(event["id"], profile["id"], purpose)
+    totals = accumulate(choice[0] for choice in row)
+    return next((choice for choice, total in zip(row, totals, strict=True) if total > drawn), None)
+
+
+def path_of(event, profile):
+    """Return the points of an appliance's path, or None if it follows the rules instead."""
+    row = event.get("parameters", {}).get("paths", {}).get(profile.get("pattern", "cycle"))
+    reach_s = (profile.get("stepping") or {}).get(f"{event['direction']}_s", 0)
+    if event["scheme"] != "planned" or row is None or not reach_s:
+        return None
+    choice = draw_choice(event, profile, row, "path") or []
+    return list(zip(choice[1::2], choice[2::2], strict=True))
+
+
+def timed_shifts(event, profile, shifts, preheating):
+    """Return (shift, height, from, until) for each shift that is ever in force on one side."""
+    if not (points := path_of(event, profile)):
+        return []
+    curve = [(at, -share if preheating else share) for at, share in points]
+    curve = [(points[0][0], 0), *curve, (points[-1][0], 0)]
+    top = curve.index(max(curve, key=lambda point: point[1]))
+    drawn = lot(event["id"], profile["id"], "steps")
+    u = 1 - drawn if preheating else drawn
+    quiet_from, quiet_to = profile.get("availability", {}).get("quiet") or (0, 0)
+    awake = inf if quiet_from == quiet_to else (event["start"] - 60 * quiet_to) % 86_400
+    earliest = -min(event.get("lead_s", 0), 10_800, awake)
+
+    def crossing(way, height):
+        (t0, s0), (t1, s1) = next(pair for pair in pairwise(way) if pair[1][1] <= height)
+        return t0 + (t1 - t0) * (s0 - height) / (s0 - s1)
+
+    heights = [(b + u * (shift - b)) / shifts[-1] for b, shift in pairwise([0, *shifts])]
+    return [
+        (
+            shift,
+            height,
+            max(earliest, crossing(curve[top::-1], height)),
+            crossing(curve[top:], height),
+        )
+        for shift, height in zip(shifts, heights, strict=True)
+        if height < curve[top][1]
+    ]
+
+
 class Held(NamedTuple):
     """A hold that is over: when its phase began, and when the hold began and ended."""
 
@@ -152,9 +198,17 @@ class Rules:
         self.phase, self.min_phase, self.other, self.min_hold = phases
         self.max_hold = protections["max_pause_s"]
         self.gain = profile["margin"] * self.other / self.phase
-        self.earliest = max(self.min_phase, self.min_hold / self.gain)
+        drifts = self.parameters.get("drifts") and event["direction"] == "reduce"
+        self.drift_s = profile.get("drift_s", 0) if drifts else 0
+        self.earliest = self.earliest_with(self.drift_s)
         self.cautious = max(0.4, 1 - 2.4 * hypot(profile["on_spread"], profile["off_spread"]))
         self.tail_s = self.parameters.get("tail_s", 0)
+
+    def earliest_with(self, drift_s):
+        return max(self.min_phase, (self.min_hold - drift_s) / self.gain)
+
+    def drift(self, past):
+        return 0 if past else self.drift_s
 
     def hold(self, began, past=()):
         """Return when the hold begins and its earliest deadline, or None."""
@@ -163,7 +217,8 @@ class Rules:
             return None
         if not self.is_tank and self.cautious < self.profile["margin"]:
             needed = 0 if self.tail_s > 0 else self.t
-            deadline = min(deadline, max(needed, at + self.cautious * self.natural(began, at)))
+            spared = at + self.cautious * self.natural(began, at) + self.drift(past)
+            deadline = min(deadline, max(needed, spared))
         return at, deadline
 
     def span(self, began, past=()):
@@ -171,7 +226,8 @@ class Rules:
         if (hold := self.hold(began, past)) is None:
             return None
         at, deadline = hold
-        allowed = min(self.profile["margin"] * self.natural(began, at), self.max_hold)
+        earned = self.profile["margin"] * self.natural(began, at)
+        allowed = min(earned + self.drift(past), self.max_hold)
         # At `earliest` the two are equal but for rounding.
         too_short = allowed == 0 or allowed < self.min_hold - 1e-6
         if too_short or at >= min(deadline, self.t + self.tail_s):
@@ -206,7 +262,7 @@ class Rules:
         return (at, inf) if at < t else None
 
     def place(self):
-        full = self.gain * self.phase
+        full = self.gain * self.phase + self.drift_s
         numbers = (
             log(self.phase),
             0.8 * log(full),
@@ -224,11 +280,8 @@ class Rules:
         return floor(((past[0].began if past else began) - table["origin_s"]) / table["step_s"])
 
     def choice(self, row, purpose):
-        drawn = 1000 * lot(self.event["id"], self.profile["id"], purpose)
-        for choice, total in zip(row, accumulate(choice[0] for choice in row), strict=True):
-            if total > drawn:
-                return [*choice, *[None, 0, 0, 1, 0, 0][len(choice) :]][:6]
-        return None
+        choice = draw_choice(self.event, self.profile, row, purpose)
+        return choice and [*choice, *[None, 0, 0, 1, 0, 0][len(choice) :]][:6]
 
     def planned(self, began, past):
         if self.is_tank:
@@ -240,7 +293,7 @@ class Rules:
             index = self.row_index(began, past)
             row = table["rows"][index] if 0 <= index < len(table["rows"]) else []
             choice = self.choice(row, str(index))
-            earliest, trim = self.earliest, table.get("trim", 1)
+            earliest, trim = self.earliest_with(self.drift(past)), table.get("trim", 1)
         if choice is None:
             return None
         _, first_s, next_s, holds, from_s, until_s = choice
@@ -249,5 +302,6 @@ class Rules:
         at = max(from_s, began + max(earliest, next_s if past else first_s))
         deadline = until_s or inf
         if trim < 1 and not past:
-            deadline = min(deadline, at + trim * self.gain * min(at - began, self.phase))
+            trimmed = trim * self.gain * min(at - began, self.phase)
+            deadline = min(deadline, at + trimmed + self.drift_s)
         return at, deadline

@@ -250,6 +250,77 @@ def test_both_hold_random_appliances_alike(scheme, direction, duration_s, more):
     assert min(counts[name] for name in expected) >= 10, counts
 
 
+STEPPING = {"reduce_s": 900, "increase_s": 0, "preheat_s": 450, "recovery_s": 10_800}
+PATH_EVENT = EVENT | {
+    "scheme": "planned",
+    "parameters": block("Setpoint paths"),
+    "duration_s": stated("Setpoint paths", "t"),
+    "lead_s": stated("Setpoint paths", "lead_s"),
+    "probability": 1,
+    "excludes": [],
+}
+
+
+def compare_shifts(event, profile, shifts, preheating):
+    """Check that the client and the product step alike, and return the client's steps."""
+    path = order_for(Broadcast.from_wire(event), Profile.from_wire(profile)).path
+    assert (path is None) == (client.path_of(event, profile) is None)
+    timed = client.timed_shifts(event, profile, shifts, preheating)
+    steps = path.steps(shifts, preheat=preheating) if path else []
+    assert timed == [pytest.approx(tuple(step)) for step in steps]
+    return timed
+
+
+def test_the_example_path():
+    room = FRIDGE | {"id": "room-1", "stepping": STEPPING}
+    for purpose in ("path", "steps"):
+        assert f"{client.lot('evening', 'room-1', purpose):.4f} for `{purpose}`" in PAGE
+    for side in ("pre-heating", "hold"):
+        rows = [list(map(float, row[1:])) for row in last_table("Setpoint paths") if row[0] == side]
+        timed = compare_shifts(PATH_EVENT, room, [row[0] for row in rows], side == "pre-heating")
+        assert [[k, round(height, 3), round(a), round(b)] for k, height, a, b in timed] == rows
+
+
+def test_both_step_random_thermostats_alike():
+    random, counts = Random(0), Counter()
+    for index in range(1500):
+        times = sorted(random.choices(range(-14_400, 18_000, 1800), k=random.randint(1, 8)))
+        points = [value for at in times for value in (at, random.randint(-4, 4) / 4)]
+        event = PATH_EVENT | {
+            "direction": random.choice(("reduce", "reduce", "increase")),
+            "lead_s": random.choice((0, 3600, 20_000)),
+            "parameters": {"tables": [], "paths": {"cycle": [[800, *points]]}},
+        }
+        stepping = random.choice((None, STEPPING, STEPPING | {"increase_s": 450}))
+        profile = random_profile(random, f"appliance-{index}") | {"stepping": stepping}
+        if client.takes_part(event, profile):
+            shifts, preheating = sorted(random.sample((0.5, 1, 1.5, 2, 3), 3)), index % 2 == 0
+            steps = compare_shifts(event, profile, shifts, preheating)
+            counts[client.path_of(event, profile) is None, bool(steps)] += 1
+    assert len(counts) == 3
+    assert min(counts.values()) >= 50, counts
+
+
+def test_both_let_a_first_hold_drift_alike():
+    random, longer = Random(1), 0
+    plain = EVENT | {"scheme": "planned", "duration_s": 1800, "parameters": block("Planned")}
+    event = plain | {"parameters": block("Planned") | {"drifts": True}}
+    orders = Orders(Broadcast.from_wire(event))
+    for index in range(600):
+        wire = random_profile(random, f"appliance-{index}") | {"drift_s": random.uniform(0, 900)}
+        if wire["pattern"] == "draws" or not client.takes_part(event, wire):
+            continue
+        profile, began = Profile.from_wire(wire), random.uniform(-1200, 600)
+        flex = replace(profile.flex(Direction.REDUCE), drift_s=profile.drift_s)
+        slot = orders.order_for(profile).rule.slot(flex, began, [])
+        rules = client.Rules(event, wire)
+        assert rules.hold(began) == (slot and pytest.approx((slot.at_s, slot.until_s or inf)))
+        if (span := rules.span(began)) and (usual := client.Rules(plain, wire).span(began)):
+            assert span[1] - span[0] <= flex.hold_s(span[0] - began) + 1e-6
+            longer += span[1] > usual[1]
+    assert longer >= 10
+
+
 def test_the_client_lives_through_events_on_a_real_hub(tmp_path):
     program = Path(sys.executable).with_name("thermal-flex")
     env = {"THERMAL_FLEX_DATA_DIR": str(tmp_path)}

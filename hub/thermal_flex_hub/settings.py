@@ -12,6 +12,8 @@ from .errors import ThermalFlexError
 Network = IPv4Network | IPv6Network
 
 MISSED_HEARTBEATS = 3
+# No fleet rebounds by this many baselines, so a larger figure is a percentage by mistake.
+MAX_REBOUND_CAP = 10.0
 
 
 def default_data_dir() -> Path:
@@ -41,6 +43,9 @@ class HubSettings:
     name: str = _setting("Thermal Flex hub", "The name that homeowners see.")
     heartbeat_s: float = _setting(120.0, "How often homes send a heartbeat.", (0.1, 3600))
     lead_s: float = _setting(30.0, "The least time from a request to its start.", (0.1, 3600))
+    rebound_cap: float | None = _setting(
+        None, "The rebound cap of requests that name none: a share of the baseline, as in 0.5."
+    )
     allow_webhooks: tuple[str, ...] = _setting(
         (), "A private range that webhooks may be in, such as 192.168.0.0/16."
     )
@@ -93,6 +98,11 @@ class HubSettings:
             if bounds and not bounds[0] <= getattr(self, setting.name) <= bounds[1]:
                 flag = setting.name.replace("_", "-")
                 raise ThermalFlexError(f"--{flag} must be from {bounds[0]:g} to {bounds[1]:g}")
+        if self.rebound_cap is not None and not 0 <= self.rebound_cap <= MAX_REBOUND_CAP:
+            raise ThermalFlexError(
+                f"--rebound-cap must be a share of the baseline from 0 to {MAX_REBOUND_CAP:g}: "
+                "write 0.5 for 50%"
+            )
         networks(self.allow_webhooks + self.trusted_proxies)
         servers(self.name_servers)
 

@@ -25,16 +25,17 @@ from .local import LocalHub, find_local_hub
 
 _LOGGER = logging.getLogger(__name__)
 
+_TYPES: dict[Any, Any] = {Path: click.Path(file_okay=False, path_type=Path), float | None: float}
+
 
 def _options() -> list[click.Parameter]:
     options: list[click.Parameter] = []
     for setting in fields(HubSettings):
         many = isinstance(setting.default, tuple)
-        kind: Any = click.Path(file_okay=False, path_type=Path) if setting.type is Path else None
         options.append(
             click.Option(
                 [f"--{setting.name.replace('_', '-')}"],
-                type=kind or (str if many else setting.type),
+                type=str if many else _TYPES.get(setting.type, setting.type),
                 multiple=many,
                 default=setting.default_factory if setting.default is MISSING else setting.default,
                 show_default=setting.default is not MISSING and bool(setting.default),

@@ -36,8 +36,8 @@ def facts(pairs: Mapping[str, object]) -> None:
             say(f"{name:<{width}}  {value}")
 
 
-def when(seconds: float | None) -> str:
+def when(seconds: float | None, layout: str = "%Y-%m-%d %H:%M:%S %Z") -> str:
     """Spell a time in this machine's zone."""
     if seconds is None:
         return ""
-    return datetime.fromtimestamp(seconds, UTC).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
+    return datetime.fromtimestamp(seconds, UTC).astimezone().strftime(layout)

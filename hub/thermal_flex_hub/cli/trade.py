@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
-from thermal_flex_hub.formatting import duration, power
+from thermal_flex_hub.formatting import duration, energy, power
 
 from .arguments import parse_duration, parse_power, parse_time
+from .forecast import show_forecast
 from .remote import NoAnswerError, RefusedError, Remote, calls_hub, paged
 from .show import facts, say, table, when
 
@@ -25,6 +26,9 @@ _direction = click.option(
     "--direction", type=click.Choice(["reduce", "increase"]), default="reduce", show_default=True
 )
 _pauses = click.option("--pauses", type=int, help="The most per appliance.  [default: 2]")
+_rebound_cap = click.option(
+    "--rebound-cap", type=float, help="A share of the baseline, as in 0.25.  [default: the hub's]"
+)
 
 
 def _request_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -41,7 +45,7 @@ def _request_options(command: Callable[..., Any]) -> Callable[..., Any]:
             type=parse_duration,
             metavar="DURATION",
             required=True,
-            help="As in 15m.",
+            help="As in 15m or 2h.",
         ),
         _start,
         _direction,
@@ -49,7 +53,7 @@ def _request_options(command: Callable[..., Any]) -> Callable[..., Any]:
             "--scheme", type=click.Choice(["auto", *_SCHEMES]), default="auto", show_default=True
         ),
         _pauses,
-        click.option("--rebound-cap", type=float, help="A share of the baseline, as in 0.25."),
+        _rebound_cap,
         click.option(
             "--selection",
             type=click.Choice(["lot", "longest_first"]),
@@ -62,6 +66,9 @@ def _request_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _figures(quoted: Answer) -> dict[str, object]:
+    # A hub of an earlier release sends none of these.
+    lead_s, moved_wh, extra_wh = map(quoted.get, ("lead_s", "moved_wh", "extra_wh"))
+    preheating = lead_s and f"{duration(lead_s)}, adding up to {power(quoted['preheat_peak_w'])}"
     return {
         quoted[
             "direction"
@@ -71,9 +78,22 @@ def _figures(quoted: Answer) -> dict[str, object]:
         "Firm": power(quoted["firm_w"]),
         "Expected": power(quoted["expected_w"]),
         "Baseline": power(quoted["baseline_w"]),
+        "Pre-heating": preheating or None,
         "Rebound peak": power(quoted["rebound_peak_w"]),
+        "Rebound cap": _cap(quoted),
         "Recovery": duration(quoted["recovery_s"], rough=True),
+        "Energy moved": None if moved_wh is None else energy(moved_wh),
+        "Extra energy": None if extra_wh is None else energy(extra_wh),
     }
+
+
+def _cap(answer: Answer) -> str | None:
+    cap = answer.get("rebound_cap")
+    return None if cap is None else f"{100 * cap:g}% of the baseline"
+
+
+def _stage(event: Answer) -> object:
+    return event.get("stage", event["state"])
 
 
 def _show_alternatives(quoted: Answer) -> None:
@@ -118,6 +138,7 @@ def fleet(hub: Remote) -> Answer:
 @_start
 @_direction
 @_pauses
+@_rebound_cap
 @calls_hub
 def capacity(
     hub: Remote, durations: tuple[float, ...], schemes: tuple[str, ...], **query: object
@@ -131,6 +152,8 @@ def capacity(
         for p in answer["points"]
     )
     table(("Duration", *schemes, "Bound"), rows, "")
+    if cap := _cap(answer):
+        say(f"The rebound is capped at {cap}.")
     return answer
 
 
@@ -142,6 +165,8 @@ def quote(hub: Remote, **fields: object) -> Answer:
     quoted = hub.call("POST", "quotes", body=fields)
     if quoted["feasible"]:
         facts(_figures(quoted))
+        say("")
+        show_forecast(quoted)
     else:
         say(quoted["message"])
         _show_alternatives(quoted)
@@ -177,7 +202,7 @@ def requests(hub: Remote, request_id: str | None, **page: int) -> Answer:
         event = hub.call("GET", "requests", request_id)
         progress = event["delivery"]
         facts(
-            {"State": event["state"], "Requested by": event["requested_by"]}
+            {"State": _stage(event), "Requested by": event["requested_by"]}
             | _figures(event["quote"])
             | {"Acknowledged": f"{progress['acknowledged']} of {progress['homes']} homes"}
             | {f"Failing ({error})": homes for error, homes in progress["by_error"].items()}
@@ -186,7 +211,7 @@ def requests(hub: Remote, request_id: str | None, **page: int) -> Answer:
     answer = hub.call("GET", "requests", query=page)
     rows = (
         (
-            *(event["id"], event["state"], when(event["start"]), duration(event["duration_s"])),
+            *(event["id"], _stage(event), when(event["start"]), duration(event["duration_s"])),
             *(event["direction"], power(event["watts"]), event["scheme"]),
         )
         for event in answer["requests"]

@@ -57,7 +57,12 @@ class Hub:
         self.outbox = Outbox(self.db, self.broadcasts, self.metrics)
         self.planner = PlanningService(self.db, self.fleet)
         self.dispatch = Dispatch(
-            self.db, self.planner, self.broadcasts, self.metrics, settings.lead_s
+            self.db,
+            self.planner,
+            self.broadcasts,
+            self.metrics,
+            settings.lead_s,
+            settings.rebound_cap,
         )
         self.reports = ReportStore(self.db)
         self.settlement = Settlement(self.db, settings.report_hours * HOUR_S)

@@ -111,6 +111,12 @@ async def test_log_in_quote_dispatch_and_read_the_result(start_hub, clock, tmp_p
         assert (cookie["secure"], cookie["httpOnly"]) == (True, True)
         assert cookie["path"] == "/flex/dashboard"
 
+        await page.get_by_role("button", name="2 h").click()
+        await expect(page.get_by_label("Duration (min)")).to_have_value("120")
+        await expect(quote).to_contain_text("The fleet cannot deliver this")
+        await page.get_by_label("Duration (min)").fill("5")
+        await expect(dispatch).to_be_enabled()
+
         # The old quote goes out of use with the first keystroke, before the new one comes.
         assert await page.get_by_label("Power (kW)").evaluate(
             """input => {

@@ -5,7 +5,9 @@ import time
 from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
+from yarl import URL
 
+from tests.hub.dashboard.helpers import Operator
 from thermal_flex_hub.web.dashboard.forms import RequestForm
 
 ASK = {"kw": "1.5", "minutes": "10", "scheme": "coordred"}
@@ -106,3 +108,26 @@ async def test_a_wrong_field_is_named_and_never_read_as_the_maximum(operator):
 def test_a_later_start_is_rounded_up_in_the_forms_zone():
     moment = datetime(2027, 1, 15, 23, 59, 1, tzinfo=UTC).timestamp()
     assert RequestForm({"zone": "60"}).spell_start(moment) == "2027-01-16T01:00"
+
+
+async def test_the_operators_rebound_cap_is_shown_and_can_be_lifted(start_hub):
+    operator = await Operator(await start_hub(rebound_cap=0.05)).log_in()
+    await operator.hub.populate(400)
+    assert "Hub's: 5" in (await operator.read("request")).attributes("placeholder")
+    assert "capped at 5% of the baseline" in (await operator.read("capacity")).text
+    refused = await operator.read("quote", **ASK | {"kw": "4"})
+    assert "Rebound cap 5% of the baseline" in refused.text
+    offers = [json.loads(offer) for offer in refused.attributes("data-changes")]
+    assert {"rebound": "1000"} in offers
+    for offer in offers:
+        quoted = await operator.read("quote", **ASK | {"kw": "4"} | offer)
+        assert "The fleet can deliver this" in quoted.text, offer
+
+
+async def test_capacity_with_notice_leads_to_a_request_with_that_start(operator):
+    page = await operator.read("capacity", notice="full")
+    (target,) = (href for href in page.attributes("href") if "minutes=" in href)
+    start = RequestForm(URL(target).query).request.start
+    assert 3 * 3600 < start - time.time() < 3.3 * 3600
+    (chart,) = map(json.loads, page.attributes("data-chart"))
+    assert chart["series"][0]["x"][-3:] == [60, 120, 240]

@@ -248,3 +248,22 @@ async def test_what_the_operator_cancels_stays_cancelled(ven, vtn):
     await shown(ven, "refused", when=lambda event: event["name"])
     await polled(vtn)
     assert await standing(ven) == []
+
+
+async def test_a_booking_has_notice_and_keeps_to_the_operators_rebound_cap(
+    vtn, settings3, start_hub, monkeypatch
+):
+    seen, true_steps = [], planning.quote_in_steps
+
+    def quote_in_steps(fleet, request, sold, conditions):
+        seen.append((request.start - conditions.now, request.rebound_cap))
+        return true_steps(fleet, request, sold, conditions)
+
+    monkeypatch.setattr(planning, "quote_in_steps", quote_in_steps)
+    hub = await start_hub(**settings3, rebound_cap=0.5)
+    await hub.populate(200)
+    vtn.put([-0.2], in_s(3650))
+    [request] = await standing(hub, 1)
+    assert request["quote"]["rebound_cap"] == 0.5
+    assert len(seen) >= 2  # The dry run, and the sale.
+    assert set(seen) == {(3600, 0.5)}

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import ceil
 from typing import Any
 
@@ -11,7 +11,8 @@ from sqlalchemy import func, insert, select, update
 
 from thermal_flex_hub.core.messages import MAX_MESSAGE_BYTES, Scheme
 from thermal_flex_hub.core.messages.inbox import MAX_EVENTS
-from thermal_flex_hub.core.model import DAY_S, Direction
+from thermal_flex_hub.core.model import DAY_S, MINUTE_S, Direction
+from thermal_flex_hub.core.paths import MAX_LEAD_S
 from thermal_flex_hub.errors import ConflictError, InvalidError, NotFoundError, UnavailableError
 from thermal_flex_hub.formatting import duration
 from thermal_flex_hub.planning import Capacity, Commitment, Conditions, FlexRequest, Quote
@@ -24,13 +25,15 @@ from ..keys import EVENTS, current_signer
 from ..messaging import outbox
 from ..messaging.broadcast_cache import BroadcastCache
 from ..metrics import Metrics
-from .event import Event
+from .event import Event, quote_json
 from .planning_service import PlanningService
 
 HORIZON_S = 7 * DAY_S
-DURATIONS_S = (300.0, 600.0, 900.0, 1800.0, 3600.0)
+DURATIONS_S = (300.0, 600.0, 900.0, 1800.0, 3600.0, 7200.0, 14_400.0)
 
 _ATTEMPTS = 5
+# A plan that came too late is made again with this many times as long to spare as it took.
+_RETRY_SLACK = 1.5
 
 
 class _StalePlanError(Exception):
@@ -47,16 +50,34 @@ class Dispatch:
         broadcasts: BroadcastCache,
         metrics: Metrics,
         lead_s: float,
+        rebound_cap: float | None = None,
     ) -> None:
         self._db = db
         self._planner = planner
         self._broadcasts = broadcasts
         self._metrics = metrics
         self._lead_s = lead_s
+        self._rebound_cap = rebound_cap
 
     def earliest_start(self) -> float:
         """Return the first whole second that leaves time to tell the homes."""
         return float(ceil(time.time() + self._lead_s))
+
+    def conditions(self, start: float, sold_at: float = 0.0) -> Conditions:
+        """Return what a quote assumes if it is sold now, or at a later time.
+
+        The notice counts in whole minutes and only as far as it is of use, so that a capacity
+        figure, a quote and the sale that follows them mostly assume the same.
+        """
+        notice_s = start - max(time.time(), sold_at) - self._lead_s
+        notice_s = MINUTE_S * (min(max(notice_s, 0.0), MAX_LEAD_S) // MINUTE_S)
+        return replace(self._planner.conditions, now=start - notice_s)
+
+    def capped(self, request: FlexRequest) -> FlexRequest:
+        """Return a request with the operator's rebound cap, unless it names its own."""
+        if request.rebound_cap is not None:
+            return request
+        return replace(request, rebound_cap=self._rebound_cap)
 
     def _start(self, wanted: float | None) -> float:
         if wanted is None:
@@ -77,8 +98,9 @@ class Dispatch:
 
     async def quote(self, request: FlexRequest) -> Quote:
         """Say what a request would get. Nothing is reserved."""
+        start = self._start(request.start)
         return await self._planner.quote(
-            request.starting_at(self._start(request.start)), self._planner.conditions
+            self.capped(request).starting_at(start), self.conditions(start)
         )
 
     async def capacity(
@@ -89,15 +111,22 @@ class Dispatch:
         schemes: Sequence[Scheme] = tuple(Scheme),
         start: float | None = None,
         pauses: int = 2,
+        rebound_cap: float | None = None,
     ) -> list[Capacity]:
         """Return the most that each scheme can deliver for each duration, beside the bound."""
         at = self._start(start)
         requests = [
-            FlexRequest(start=at, duration_s=s, direction=direction, pauses=pauses)
+            FlexRequest(
+                start=at, duration_s=s, direction=direction, pauses=pauses, rebound_cap=rebound_cap
+            )
             for s in durations_s
         ]
+        # The soonest start leaves no notice, and without a time in them its points can be kept.
+        conditions = self._planner.conditions if start is None else self.conditions(at)
         return [
-            await self._planner.capacity(request, schemes, soon=start is None)
+            await self._planner.capacity(
+                self.capped(request), schemes, conditions, soon=start is None
+            )
             for request in requests
         ]
 
@@ -120,12 +149,12 @@ class Dispatch:
             raise ConflictError(
                 counter_offer.shortfall.message,
                 code="cannot_deliver",
-                offer=counter_offer.to_json(),
+                offer=quote_json(counter_offer),
             )
         except ConflictError as err:
             self._metrics.requests.labels("refused").inc()
             async with self._db.write() as connection:
-                details = request.to_json() | {"reason": err.code}
+                details = self.capped(request).to_json() | {"reason": err.code}
                 await record(connection, actor, "request.refused", **details)
             raise
 
@@ -142,7 +171,7 @@ class Dispatch:
         self, request: FlexRequest, actor: Actor, key: str | None
     ) -> Event | Callable[[], Awaitable[Quote]]:
         """Return the event, or the means to say what could be had instead."""
-        start = None
+        start, slack_s = None, 0
         for _attempt in range(_ATTEMPTS):
             began = time.time()
             # All that is read after the count is checked by it, when the event is stored.
@@ -151,19 +180,22 @@ class Dispatch:
                 return known
             start = start or self._start(request.start)
             await self._check_room()
-            conditions = self._planner.conditions
+            conditions = self.conditions(start, time.time() + slack_s)
             quote, complete = await self._planner.binding_quote(
-                request.starting_at(start), conditions
+                self.capped(request).starting_at(start), conditions
             )
             if quote.shortfall is not None:
                 # A hub that has lost the lock may have been refused by its own twin's sale.
                 return await self._repeat(request, actor, key) or complete
-            if start - time.time() >= self._lead_s / 2:
+            left_s = start - time.time() - self._lead_s / 2
+            if left_s >= quote.lead_s:
                 with suppress(_StalePlanError):
                     return await self._store(quote, conditions, request, actor, key, version)
-            elif request.start is None:
-                start = self.earliest_start() + ceil(1.5 * (time.time() - began))
-            else:
+                continue
+            slack_s = ceil(_RETRY_SLACK * (time.time() - began))
+            if request.start is None:
+                start = self.earliest_start() + slack_s
+            elif left_s < 0:
                 raise self._too_soon()
         raise UnavailableError("the hub is too busy to plan the request in time")
 
@@ -201,8 +233,8 @@ class Dispatch:
                 "actor_id": actor.id,
                 "actor_name": actor.name,
                 "idempotency_key": key,
-                "terms": request.to_json(),
-                "quote": quote.to_json(),
+                "terms": request.to_json(),  # As made: a repeat matches whatever the default cap.
+                "quote": quote_json(quote),
                 "conditions": asdict(conditions),
                 "commitment": quote.commitment(event_id).to_json(),
                 "broadcast": broadcast.to_wire(),
@@ -217,7 +249,7 @@ class Dispatch:
             await outbox.enqueue(connection, event_id, broadcast.revision)
             sold = {"start": broadcast.start, "watts": quote.watts, "scheme": quote.scheme}
             await record(
-                connection, actor, "request.accepted", event_id, **request.to_json() | sold
+                connection, actor, "request.accepted", event_id, **quote.ask.to_json() | sold
             )
         self._metrics.requests.labels("accepted").inc()
         return Event.from_row(row)

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from math import log1p
 from typing import TypeVar
@@ -17,6 +18,7 @@ from thermal_flex_hub.planning import (
     Capacity,
     Commitment,
     Conditions,
+    Fleet,
     FlexRequest,
     Quote,
 )
@@ -95,35 +97,56 @@ class PlanningService:
             return work()
 
     async def capacity(
-        self, request: FlexRequest, schemes: Sequence[Scheme], *, soon: bool
+        self, request: FlexRequest, schemes: Sequence[Scheme], conditions: Conditions, *, soon: bool
     ) -> Capacity:
         """Return one point of the curve. One for a start `soon` is kept for a minute."""
         fleet = await self._fleet.current()
         version, commitments = await self.sold()
         # A large fleet changes every second, but a point holds until that has come to about 1%.
         which = round(100 * log1p(fleet.power_w)) if self._fleet.is_large else fleet
-        context = (which, version, self.conditions, None if soon else request.start)
-        key = (*context, request.direction, request.duration_s, request.pauses, *schemes)
-        work = partial(
-            planning.capacity,
-            fleet,
-            request.fixed_start,
-            request.direction,
-            [request.duration_s],
-            schemes,
-            commitments,
-            self.conditions,
-            pauses=request.pauses,
+        key = (
+            which,
+            version,
+            conditions,
+            replace(request, start=None) if soon else request,
+            *schemes,
         )
+        work = partial(_point, fleet, request, schemes, commitments, conditions)
         if Scheme.PLANNED not in schemes:
             async with self._quick:
-                return (await self._run(work))[0]
+                return await self._run(work)
         async with self._curves:
             now = time.monotonic()
             self._points = {k: kept for k, kept in self._points.items() if kept[0] > now}
             if key not in self._points:
-                self._points[key] = now + CAPACITY_CACHE_S, (await self._run(work))[0]
+                self._points[key] = now + CAPACITY_CACHE_S, await self._run(work)
             return self._points[key][1]
 
     async def _run(self, work: Callable[[], _Result]) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+
+def _point(
+    fleet: Fleet,
+    request: FlexRequest,
+    schemes: Sequence[Scheme],
+    sold: Sequence[Commitment],
+    conditions: Conditions,
+) -> Capacity:
+    """Work out one point of the curve. Under a rebound cap, that takes a quote for each scheme."""
+    if request.rebound_cap is None:
+        when = (request.fixed_start, request.direction, [request.duration_s])
+        return planning.capacity(fleet, *when, schemes, sold, conditions, pauses=request.pauses)[0]
+    quotes = {
+        scheme: planning.quote_in_steps(fleet, replace(request, scheme=scheme), sold, conditions)[0]
+        for scheme in schemes
+    }
+    first = quotes[schemes[0]]
+    return Capacity(
+        duration_s=request.duration_s,
+        bound_w=first.bound_w,
+        baseline_w=first.baseline_w,
+        movable_w=first.movable_w,
+        expected_w={scheme: quote.max_expected_w for scheme, quote in quotes.items()},
+        firm_w={scheme: quote.max_firm_w for scheme, quote in quotes.items()},
+    )

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
 from thermal_flex_hub.core.model import HOUR_S
 from thermal_flex_hub.errors import ConflictError, UnavailableError
-from thermal_flex_hub.planning import FlexRequest, Shortfall
+from thermal_flex_hub.planning import Conditions, FlexRequest, Shortfall
 from thermal_flex_hub.store.schema import events
 
 from ..keys import EVENTS
@@ -182,10 +182,10 @@ class Booker:
             elif segment.end - start > MAX_DURATION_S:
                 segments[place] = segment.because(SegmentReason.TOO_LONG, SegmentState.REFUSED)
             else:
-                flex_requests[place] = _flex_request(segment, start)
+                flex_requests[place] = hub.dispatch.capped(_flex_request(segment, start))
         _, sold = await hub.planner.sold()
         fleet = await hub.fleet.current(exact=True)
-        dry_run = DryRun(fleet, sold, hub.planner.conditions, self._give_way)
+        dry_run = DryRun(fleet, sold, self._conditions_at, self._give_way)
         try:
             quotes = dict(
                 zip(flex_requests, await dry_run.best(list(flex_requests.values())), strict=True)
@@ -226,6 +226,10 @@ class Booker:
                     for segment in stored.segments
                 ],
             )
+
+    def _conditions_at(self, start: float) -> Conditions:
+        """A segment that is far ahead has only the notice that is left when it is requested."""
+        return self._hub.dispatch.conditions(start, start - self._hub.settings.openadr_ahead_s)
 
     async def _give_way(self) -> None:
         """Break off planning, which can take long, when appliances may be due their release."""

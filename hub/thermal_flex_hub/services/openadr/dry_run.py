@@ -16,10 +16,10 @@ class DryRun:
         self,
         fleet: Fleet,
         sold: Sequence[Commitment],
-        conditions: Conditions,
+        conditions_at: Callable[[float], Conditions],
         between_quotes: Callable[[], Awaitable[None]],
     ) -> None:
-        self._fleet, self._sold, self._conditions = fleet, sold, conditions
+        self._fleet, self._sold, self._conditions_at = fleet, sold, conditions_at
         self._between_quotes = between_quotes
 
     async def best(self, requests: Sequence[FlexRequest]) -> list[Quote]:
@@ -54,7 +54,7 @@ class DryRun:
     async def _quote(self, request: FlexRequest, sold: list[Commitment]) -> Quote:
         await self._between_quotes()
         # The second step would search for another start, which is of no use to a VTN.
-        arguments = (self._fleet, request, sold, self._conditions)
+        arguments = (self._fleet, request, sold, self._conditions_at(request.fixed_start))
         return (await asyncio.to_thread(planning.quote_in_steps, *arguments))[0]
 
 

@@ -21,6 +21,7 @@ from thermal_flex_hub.core.messages.schema import (
 from thermal_flex_hub.core.model import Direction
 from thermal_flex_hub.planning import FlexRequest, Selection
 from thermal_flex_hub.services.access import Staff, TokenRole
+from thermal_flex_hub.services.events.event import quote_json
 from thermal_flex_hub.services.hub import Hub
 
 from ..parsing import MAX_REQUEST_W, PAGE, body, path_id, query, spelled, text
@@ -61,6 +62,7 @@ def _several(item: Any, most: int) -> Any:
 
 _DURATION = number(1, MAX_DURATION_S)
 _PAUSES = integer(1, MAX_HOLDS_PER_EVENT)
+_REBOUND_CAP = number(0, 100)
 # Unknown keys are refused here: with "watts" misspelt, a request would ask for the maximum.
 _REQUEST = vol.Schema(
     {
@@ -70,7 +72,7 @@ _REQUEST = vol.Schema(
         "direction": one_of(Direction),
         "scheme": _scheme,
         "pauses": _PAUSES,
-        "rebound_cap": _optional(number(0, 100)),
+        "rebound_cap": _optional(_REBOUND_CAP),
         "selection": one_of(Selection),
     }
 )
@@ -81,6 +83,7 @@ _CAPACITY = record(
         vol.Optional("schemes"): _several(one_of(Scheme), len(Scheme)),
         vol.Optional("start"): spelled(_time),
         vol.Optional("pauses"): spelled(_PAUSES),
+        vol.Optional("rebound_cap"): spelled(_REBOUND_CAP),
     }
 )
 _KEY = record({vol.Optional("Idempotency-Key"): text(255, 1)})
@@ -108,7 +111,13 @@ async def capacity(request: web.Request, hub: Hub, staff: Staff) -> web.Response
     wanted = query(request, _CAPACITY)
     points = await hub.dispatch.capacity(**wanted)
     direction = wanted.get("direction", Direction.REDUCE)
-    return web.json_response({"direction": direction, "points": [p.to_json() for p in points]})
+    return web.json_response(
+        {
+            "direction": direction,
+            "rebound_cap": wanted.get("rebound_cap", hub.settings.rebound_cap),
+            "points": [point.to_json() for point in points],
+        }
+    )
 
 
 @routes.post("/quotes")
@@ -116,7 +125,7 @@ async def capacity(request: web.Request, hub: Hub, staff: Staff) -> web.Response
 async def quote(request: web.Request, hub: Hub, staff: Staff) -> web.Response:
     """Say what a request would get."""
     flex_request = FlexRequest(**validate(_REQUEST, await body(request)))
-    return web.json_response((await hub.dispatch.quote(flex_request)).to_json())
+    return web.json_response(quote_json(await hub.dispatch.quote(flex_request)))
 
 
 @routes.post("/requests")

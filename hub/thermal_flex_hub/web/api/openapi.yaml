@@ -22,7 +22,7 @@ paths:
           schema: {$ref: '#/components/schemas/Direction'}
         - name: durations_s
           in: query
-          description: By default 5, 10, 15, 30 and 60 minutes.
+          description: By default 5, 10, 15 and 30 minutes, and 1, 2 and 4 hours.
           explode: false
           schema:
             type: array
@@ -44,6 +44,10 @@ paths:
         - name: pauses
           in: query
           schema: {type: integer, minimum: 1, maximum: 4}
+        - name: rebound_cap
+          in: query
+          description: A share of the baseline. By default the hub's cap, if it has one.
+          schema: {type: number, minimum: 0, maximum: 100}
       responses:
         '200':
           description: The answer.
@@ -51,8 +55,9 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [direction, points]
+                required: [direction, rebound_cap, points]
                 properties:
+                  rebound_cap: {type: [number, 'null'], description: The cap that the figures keep to.}
                   direction: {$ref: '#/components/schemas/Direction'}
                   points: {type: array, items: {$ref: '#/components/schemas/Capacity'}}
         4XX: {$ref: '#/components/responses/Refused'}
@@ -982,6 +987,20 @@ components:
             standing_s: {type: number, minimum: 0, maximum: 604800}
             mean_run_s: {type: number, minimum: 0, maximum: 604800}
             long_run_s: {type: number, minimum: 0, maximum: 604800}
+        drift_s:
+          type: number
+          description: How much longer a first pause may last for drifting past the usual band.
+          minimum: 0
+          maximum: 604800
+        stepping:
+          type: [object, 'null']
+          description: How far its setpoint may be stepped, as running time.
+          required: [reduce_s, increase_s, preheat_s, recovery_s]
+          properties:
+            reduce_s: {type: number, minimum: 0, maximum: 604800}
+            increase_s: {type: number, minimum: 0, maximum: 604800}
+            preheat_s: {type: number, minimum: 0, maximum: 604800}
+            recovery_s: {type: number, minimum: 0, maximum: 604800}
     HourlyShares:
       type: array
       items: {type: number, minimum: 0, maximum: 1}
@@ -1061,7 +1080,7 @@ components:
           default: 2
         rebound_cap:
           type: [number, 'null']
-          description: A share of the baseline, such as 0.25.
+          description: A share of the baseline, such as 0.25. Left out or null, the hub's cap, if it has one.
           minimum: 0
           maximum: 100
         selection:
@@ -1076,7 +1095,8 @@ components:
       type: object
       required: [feasible, start, duration_s, direction, scheme, watts, expected_w, firm_w, max_expected_w,
         max_firm_w, bound_w, baseline_w, movable_w, rebound_peak_w, recovery_s, expected_pauses, baseline_curve_w,
-        forecast_w, shortfall, message, earliest_start]
+        forecast_w, shortfall, message, earliest_start, lead_s, lead_baseline_w, lead_forecast_w,
+        preheat_peak_w, moved_wh, extra_wh, rebound_cap]
       properties:
         feasible:
           type: boolean
@@ -1110,6 +1130,29 @@ components:
           type: array
           description: The load by the minute from the start through the rebound.
           items: {type: number}
+        lead_s:
+          type: number
+          description: How long before the start the pre-heating or pre-cooling begins; 0 if there is none.
+        lead_baseline_w:
+          type: array
+          description: The load with no events, in the minutes of `lead_s`, which end at the start.
+          items: {type: number}
+        lead_forecast_w:
+          type: array
+          description: The load in those minutes. `forecast_w` continues it.
+          items: {type: number}
+        preheat_peak_w: {type: number, description: The most that pre-heating adds to the load.}
+        moved_wh:
+          type: number
+          description: The energy that is expected to move out of the event, or for an increase into it.
+        extra_wh:
+          type: [number, 'null']
+          description: >-
+            How much more the fleet uses in all; below 0 if it saves. Null for an event that an
+            earlier release sold.
+        rebound_cap:
+          type: [number, 'null']
+          description: The cap that the figures keep to, which is the request's or else the hub's.
         shortfall:
           type: [string, 'null']
           description: Why not, such as `no_appliances`, `capacity`, `committed` or `rebound_cap`.
@@ -1136,7 +1179,7 @@ components:
     Request:
       type: object
       required: [id, state, created_at, requested_by, watts, direction, scheme, start, duration_s, end,
-        recovered, cancelled_at, revision, message_bytes, quote]
+        recovered, cancelled_at, revision, message_bytes, quote, stage, begins]
       properties:
         id:
           $ref: '#/components/schemas/Id'
@@ -1144,6 +1187,13 @@ components:
         state:
           type: string
           enum: [scheduled, active, recovering, finished, cancelled]
+        stage:
+          type: string
+          description: The state, but `preheating` from `begins` until the start.
+          enum: [scheduled, preheating, active, recovering, finished, cancelled]
+        begins:
+          $ref: '#/components/schemas/Time'
+          description: When appliances first act, which with pre-heating is before the start.
         created_at: {$ref: '#/components/schemas/Time'}
         requested_by: {type: string}
         watts: {type: number}
@@ -1244,6 +1294,7 @@ components:
                 required: [pattern, metered, method, held, controls, energy_wh]
                 properties:
                   pattern: {type: string, enum: [cycle, draws]}
+                  stepped: {type: boolean, description: Whether they follow setpoint paths.}
                   metered: {type: boolean}
                   method: {type: string, enum: [lot, model]}
                   held: {type: integer}

@@ -12,14 +12,18 @@ from . import formats
 
 Chart = dict[str, Any]
 
+DURATION_TICKS = {1: "1 min", 5: "5 min", 15: "15 min", 60: "1 h", 120: "2 h", 240: "4 h"}
+"""By minutes, on a logarithmic axis, which gives minutes and hours the same room."""
+
 
 def _line(name: str, role: str, x: Sequence[float], watts: Sequence[Any], **look: object) -> Chart:
     return {"name": name, "role": role, "x": list(x), "y": list(watts), **look}
 
 
-def _steps(name: str, role: str, watts: Sequence[Any], **look: object) -> Chart:
+def _steps(name: str, role: str, watts: Sequence[Any], first: int = 0, **look: object) -> Chart:
     """Plot each minute's mean across its minute."""
-    return _line(name, role, range(len(watts) + 1), [*watts, *watts[-1:]], steps=True, **look)
+    minutes = range(first, first + len(watts) + 1)
+    return _line(name, role, minutes, [*watts, *watts[-1:]], steps=True, **look)
 
 
 def _chart(title: str, series: Sequence[Chart], **axes: object) -> Chart:
@@ -41,16 +45,20 @@ def capacity(formulas: Sequence[Capacity], planned: Sequence[Capacity]) -> Chart
             at = [point.duration_s / 60 for point in points]
             watts = [point.firm_w[scheme] for point in points]
             series.append(_line(formats.name(scheme), scheme.value, at, watts, marker=True))
-    return _chart("Firm power", series, x_title="Duration (min)")
+    return _chart("Firm power", series, x_title="Duration", log_ticks=list(DURATION_TICKS.items()))
 
 
 def forecast(quote: Mapping[str, Any]) -> Chart:
-    """The load that a quote expects, against the load without it."""
+    """The load that a quote expects, against the load without it, from the pre-heating on."""
+    first = -len(quote["lead_forecast_w"])
+    baseline_w = [*quote["lead_baseline_w"], *quote["baseline_curve_w"]]
+    load_w = [*quote["lead_forecast_w"], *quote["forecast_w"]]
     series = [
-        _steps("Baseline", "reference", quote["baseline_curve_w"], dash="dot"),
-        _steps("Forecast", "forecast", quote["forecast_w"], fill="previous"),
+        _steps("Baseline", "reference", baseline_w, first, dash="dot"),
+        _steps("Forecast", "forecast", load_w, first, fill="previous"),
     ]
-    return _chart("Fleet load", series, start=quote["start"], event_s=quote["duration_s"])
+    times = {"start": quote["start"], "event_s": quote["duration_s"], "lead_s": quote["lead_s"]}
+    return _chart("Fleet load", series, **times)
 
 
 def _effect(minutes: Sequence[Mapping[str, Any]]) -> list[Chart]:

@@ -21,6 +21,7 @@ _NAMES = {
     "http_error": "HTTP error",
     "session.began": "Logged in",
     "session.ended": "Logged out",
+    "preheating": "Pre-heating",
     "cycle": "Regular cycle",
     "draws": "Follows hot water use",
 }

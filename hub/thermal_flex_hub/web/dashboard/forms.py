@@ -12,6 +12,7 @@ from thermal_flex_hub.core.controller.part import MAX_HOLDS_PER_EVENT
 from thermal_flex_hub.core.messages import MAX_DURATION_S, Scheme
 from thermal_flex_hub.core.model import Direction
 from thermal_flex_hub.planning import FlexRequest, Selection
+from thermal_flex_hub.settings import MAX_REBOUND_CAP
 
 from ..parsing import MAX_REQUEST_W, text
 
@@ -60,6 +61,9 @@ class RequestForm(Form):
 
     MAX_MINUTES = MAX_DURATION_S / 60
     MAX_PAUSES = MAX_HOLDS_PER_EVENT
+    MAX_REBOUND_PERCENT = 100 * MAX_REBOUND_CAP
+    PRESETS = ((15, "15 min"), (30, "30 min"), (60, "1 h"), (120, "2 h"), (240, "4 h"))
+    """The durations that programmes usually buy, in minutes."""
 
     def __init__(self, given: Mapping[str, str]) -> None:
         defaults = {"direction": "reduce", "kw": "", "minutes": "15", "start": "", "zone": "0"}
@@ -79,7 +83,7 @@ class RequestForm(Form):
         kilowatts = self.number("kw", 0.001, MAX_REQUEST_W / 1000, optional=True)
         minutes = self.number("minutes", 0.1, self.MAX_MINUTES)
         pauses = self.number("pauses", 1, self.MAX_PAUSES, whole=True)
-        rebound = self.number("rebound", 0, 1000, optional=True)
+        rebound = self.number("rebound", 0, self.MAX_REBOUND_PERCENT, optional=True)
         direction = self.choice("direction", list(Direction))
         scheme = self.choice("scheme", ["auto", *Scheme])
         selection = self.choice("selection", list(Selection))

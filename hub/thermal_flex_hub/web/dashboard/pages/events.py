@@ -36,8 +36,9 @@ async def show_event(request: web.Request, hub: Hub) -> web.Response:
     result = await hub.settlement.result(event.id)
     values: dict[str, Any] = {"event": event, "result": result}
     values["progress"] = await hub.dispatch.progress(event)
+    values["forecast"] = charts.forecast(event.quote)
     if not result["coverage"]["homes_reported"]:
-        return render(request, "event.html", **values, forecast=charts.forecast(event.quote))
+        return render(request, "event.html", **values)
     wanted = Paging.wanted(request, _SHARES)
     shares = await hub.settlement.shares(event.id, **wanted)
     return render(

@@ -10,6 +10,7 @@ from aiohttp import web
 from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.errors import ConflictError, InvalidError
 from thermal_flex_hub.planning import FlexRequest, Quote, Shortfall
+from thermal_flex_hub.services.events.event import quote_json
 from thermal_flex_hub.services.hub import Hub
 
 from .. import charts, formats
@@ -19,7 +20,7 @@ from ..rendering import SESSION, go, render
 
 routes = web.RouteTableDef()
 
-_SHORTER_MINUTES = (30, 20, 15, 10, 5, 3, 2, 1)
+_SHORTER_MINUTES = (240, 120, 60, 30, 20, 15, 10, 5, 3, 2, 1)
 _FORMULAS = (Scheme.INDIVRED, Scheme.COORDRED)
 _MAX_KEY = 64
 # The maximum moves with every home that comes or goes, so a request for all of it would soon fail.
@@ -40,7 +41,7 @@ class Alternative:
 async def show_form(request: web.Request, hub: Hub) -> web.Response:
     """Show the form. A quote can take seconds, so the page fetches it afterwards."""
     form = RequestForm(request.query)
-    return render(request, "request.html", form=form, refusal=None, lead_s=hub.settings.lead_s)
+    return render(request, "request.html", form=form, refusal=None, settings=hub.settings)
 
 
 @routes.get("/quote")
@@ -58,7 +59,8 @@ async def show_quote(request: web.Request, hub: Hub) -> web.Response:
             values["alternatives"] = [Alternative("Start as soon as possible", {"start": ""})]
     else:
         if wanted is not None and quote is not None:
-            values["quote"], values["chart"] = quote, charts.forecast(quote.to_json())
+            figures = quote_json(quote)
+            values |= {"quote": quote, "figures": figures, "chart": charts.forecast(figures)}
             if not quote.feasible:
                 values["alternatives"] = await _alternatives(hub, form, wanted, quote)
     # One key for each quote shown: a second click or a reload cannot sell it twice.
@@ -84,7 +86,7 @@ async def dispatch(request: web.Request, hub: Hub) -> web.Response:
             status=err.status,
             form=form,
             refusal=str(err),
-            lead_s=hub.settings.lead_s,
+            settings=hub.settings,
         )
     return go(request, f"events/{event.id}")
 
@@ -105,20 +107,23 @@ async def _alternatives(
     if (later := quote.earliest_start) is not None:
         found.append(Alternative("Later: in full from", {"start": form.spell_start(later)}, later))
     if quote.shortfall is Shortfall.REBOUND_CAP:
-        found.append(Alternative("Lift the cap on the rebound", {"rebound": ""}))
+        # An empty field would bring the operator's cap back.
+        lifted = "" if hub.settings.rebound_cap is None else f"{form.MAX_REBOUND_PERCENT:g}"
+        found.append(Alternative("Lift the cap on the rebound", {"rebound": lifted}))
     return found
 
 
 async def _shorter(hub: Hub, wanted: FlexRequest) -> int | None:
     """Find the longest shorter request that a formula meets, in minutes. Plans take too long."""
     schemes = [scheme for scheme in _FORMULAS if wanted.scheme in (None, scheme)]
-    if not schemes or wanted.rebound_cap is not None:
+    if not schemes:
         return None
     points = await hub.dispatch.capacity(
         direction=wanted.direction,
         durations_s=[60.0 * m for m in _SHORTER_MINUTES if 60 * m < wanted.duration_s],
         schemes=schemes,
         start=wanted.start,
+        rebound_cap=wanted.rebound_cap,
     )
     for point in points:
         if _HEADROOM * max(point.firm_w.values()) >= (wanted.watts or 1):

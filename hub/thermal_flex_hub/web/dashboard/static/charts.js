@@ -25,6 +25,10 @@ function plotly() {
   return loading;
 }
 
+function durationAxis(ticks) {
+  return { type: "log", tickvals: ticks.map(([minutes]) => minutes), ticktext: ticks.map(([, text]) => text), hoverformat: ".4~r", ticksuffix: " min" };
+}
+
 function figure(chart) {
   const style = getComputedStyle(document.body);
   const colour = (name) => style.getPropertyValue(`--${name}`).trim();
@@ -44,7 +48,7 @@ function figure(chart) {
     cliponaxis: false,
     ...(series.fill === "band" ? { hoverinfo: "skip" } : { hovertemplate: `%{y:,.4~r} ${chart.unit}` }),
   }));
-  const brief = chart.series[0].x.at(-1) < 10; // Its ticks fall between whole minutes.
+  const brief = chart.series[0].x.at(-1) - chart.series[0].x[0] < 10; // Its ticks fall between whole minutes.
   const axis = { automargin: true, fixedrange: true, gridcolor: colour("line"), linecolor: colour("edge") };
   const layout = {
     margin: { l: 8, r: 10, t: 8, b: 8 },
@@ -63,14 +67,17 @@ function figure(chart) {
       zeroline: false,
       ticks: "outside",
       tickcolor: colour("edge"),
-      ...(timed ? { type: "date", tickformat: brief ? "%H:%M:%S" : "%H:%M", hoverformat: "%H:%M:%S" } : { rangemode: "tozero" }),
+      ...(timed ? { type: "date", tickformat: brief ? "%H:%M:%S" : "%H:%M", hoverformat: "%H:%M:%S" } : durationAxis(chart.log_ticks)),
     },
     yaxis: { ...axis, title: { text: `${chart.title} (${chart.unit})`, standoff: 8 }, nticks: 8, rangemode: timed ? "normal" : "tozero", zerolinecolor: colour("edge") },
   };
-  if (chart.event_s) {
-    const event = { x0: x(0), x1: x(chart.event_s / 60), yref: "paper", y0: 0, y1: 1 };
-    layout.shapes = [{ ...event, type: "rect", layer: "below", fillcolor: `${colour("edge")}24`, line: { width: 0 }, name: "Event", showlegend: true }];
-  }
+  const band = (name, fromS, untilS, fillcolor) => {
+    const area = { x0: x(fromS / 60), x1: x(untilS / 60), yref: "paper", y0: 0, y1: 1 };
+    return { ...area, type: "rect", layer: "below", fillcolor, line: { width: 0 }, name, showlegend: true };
+  };
+  layout.shapes = [];
+  if (chart.lead_s) layout.shapes.push(band("Pre-heating", -chart.lead_s, 0, `${colour("promise")}14`));
+  if (chart.event_s) layout.shapes.push(band("Event", 0, chart.event_s, `${colour("edge")}24`));
   return { data, layout, config: CONFIG };
 }
 

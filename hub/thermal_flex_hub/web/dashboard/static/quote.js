@@ -83,6 +83,12 @@ export function followForm(form) {
     if (halfTyped !== start.validity.badInput) changed(TYPING_MS);
     halfTyped = start.validity.badInput;
   });
+  for (const preset of form.querySelectorAll("[data-minutes]")) {
+    preset.addEventListener("click", () => {
+      form.elements.minutes.value = preset.dataset.minutes;
+      changed(0);
+    });
+  }
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     changed(0);

@@ -12,13 +12,23 @@ from thermal_flex_hub.core.messages import Profile
 from thermal_flex_hub.core.model import MINUTE_S, Pattern
 from thermal_flex_hub.planning.pool import Floats, Ints
 
-from .baseline import duties, model_baseline
+from .baseline import duties, model_baseline, usual_baseline
 from .classification import ClassifiedAppliance, ClassifiedHome, Classifier, EvidenceRole
 from .inputs import HomeRecord, SettlementInput
 from .readings import Flag
 
+
+class BaselineGroup(NamedTuple):
+    """Appliances that are settled alike."""
+
+    pattern: Pattern
+    stepped: bool
+    metered: bool
+
+
 PATTERNS = (Pattern.CYCLE, Pattern.DRAWS)
-GROUPS = tuple((pattern, metered) for pattern in PATTERNS for metered in (True, False))
+BEHAVIOURS = tuple((pattern, stepped) for stepped in (False, True) for pattern in PATTERNS)
+GROUPS = tuple(BaselineGroup(*each, metered) for each in BEHAVIOURS for metered in (True, False))
 """Each has a baseline of its own, so that no metered figure leans on an estimated one."""
 
 CONTROLS_PER_HOME = 3
@@ -56,9 +66,9 @@ class HomeColumns(NamedTuple):
     exposed_w: Floats
     """By group: their power, for the minutes that they reported."""
     swayed_w: Floats
-    """How far its tanks that were passed over move the others' baseline."""
+    """How far its appliances that were passed over move the others' baseline."""
     unknown_w: Floats
-    """By pattern: the drafted load that may have been moved, but was not reported."""
+    """By behaviour: the drafted load that may have been moved, but was not reported."""
     usual_w: Floats
     """What its drafted appliances could move on an ordinary day."""
     largest_w: Floats
@@ -95,9 +105,9 @@ class Accumulator:
         self.drafted_w = np.zeros(inputs.minutes)
         """The load that drafted appliances of present homes could move."""
         self.known_w = np.zeros(inputs.minutes)
-        self.sample = np.zeros((len(PATTERNS), 4))
+        self.sample = np.zeros((len(BEHAVIOURS), 4))
         """The sums of x, x², x·d and d² over drafted appliances: x could be moved, and d was."""
-        self.unknown_squared = np.zeros(len(PATTERNS))
+        self.unknown_squared = np.zeros(len(BEHAVIOURS))
 
     @property
     def is_complete(self) -> bool:
@@ -130,7 +140,8 @@ class Accumulator:
             self.drafted_w += movable_w.sum(axis=0)
             usual_w = movable_w @ self.inputs.weights
             np.add.at(columns.usual_w, np.array(rows), usual_w)
-            self._add_unknown(columns, np.array(rows), _patterns(profiles), usual_w * silences)
+            behaviours = _behaviours(profiles, map(self._classifier.is_stepped, profiles))
+            self._add_unknown(columns, np.array(rows), behaviours, usual_w * silences)
         if readings:
             rows, found = zip(*readings, strict=True)
             self._add_readings(columns, np.array(rows), found)
@@ -163,10 +174,10 @@ class Accumulator:
         )
 
     def _add_unknown(
-        self, columns: HomeColumns, homes: Ints, patterns: Ints, watts: Floats
+        self, columns: HomeColumns, homes: Ints, behaviours: Ints, watts: Floats
     ) -> None:
-        np.add.at(columns.unknown_w, (homes, patterns), watts)
-        np.add.at(self.unknown_squared, patterns, watts**2)
+        np.add.at(columns.unknown_w, (homes, behaviours), watts)
+        np.add.at(self.unknown_squared, behaviours, watts**2)
 
     def _add_readings(
         self, columns: HomeColumns, homes: Ints, readings: Sequence[ClassifiedAppliance]
@@ -180,18 +191,20 @@ class Accumulator:
         columns.peak_w[present] = np.abs(loads_w).max(axis=1)
 
         delivered_w = np.zeros(len(readings))
-        if placed := [row for row, reading in enumerate(readings) if reading.anchor]:
-            delivered_w[placed] = self._add_placed(
-                columns, homes[placed], [readings[row] for row in placed], power_w[placed]
-            )
+        for stepped in (False, True):
+            if rows := [i for i, r in enumerate(readings) if r.anchor and r.stepped is stepped]:
+                delivered_w[rows] = self._add_placed(
+                    columns, homes[rows], [readings[row] for row in rows], power_w[rows]
+                )
 
         drafted = np.array([reading.drafted for reading in readings])
         movable_w = (watts * drafted)[:, None] * duties(profiles, inputs)
         self.known_w += (movable_w * known).sum(axis=0)
-        patterns, seen_w = _patterns(profiles), (movable_w * known) @ inputs.weights
-        self._add_unknown(columns, homes, patterns, (movable_w * ~known) @ inputs.weights)
+        behaviours = _behaviours(profiles, (reading.stepped for reading in readings))
+        seen_w = (movable_w * known) @ inputs.weights
+        self._add_unknown(columns, homes, behaviours, (movable_w * ~known) @ inputs.weights)
         moments = (seen_w, seen_w**2, seen_w * delivered_w, delivered_w**2)
-        np.add.at(self.sample, patterns, np.column_stack(moments))
+        np.add.at(self.sample, behaviours, np.column_stack(moments))
 
     def _add_placed(
         self,
@@ -200,10 +213,12 @@ class Accumulator:
         readings: Sequence[ClassifiedAppliance],
         power_w: Floats,
     ) -> Floats:
-        """Set appliances against their own models, and return each one's watts."""
+        """Set appliances, all stepped or none, against their models. Return each one's watts."""
         inputs, profiles = self.inputs, [reading.profile for reading in readings]
         anchors = [reading.anchor for reading in readings if reading.anchor]
-        groups = np.array([GROUPS.index((r.profile.pattern, r.metered)) for r in readings])
+        groups = np.array(
+            [GROUPS.index((r.profile.pattern, r.stepped, r.metered)) for r in readings]
+        )
         held, passed, control = (
             np.array([reading.role is role for reading in readings])
             for role in (EvidenceRole.HELD, EvidenceRole.PASSED_OVER, EvidenceRole.CONTROL)
@@ -213,7 +228,11 @@ class Accumulator:
         # A rebound is taken as it was reported; only what would add to the delivery is limited.
         credited = control[:, None] if inputs.reduces else inputs.inside > 0
         running = np.where(credited, np.minimum(running, MOST_CREDITED), running)
-        expected = model_baseline(profiles, anchors, inputs)
+        expected = (
+            usual_baseline(profiles, inputs)
+            if readings[0].stepped
+            else model_baseline(profiles, anchors, inputs)
+        )
         touched = np.arange(inputs.minutes) >= np.array([[a.at_s // MINUTE_S] for a in anchors])
         gaps = expected.shares - (running if inputs.reduces else 1 - running)
         gaps = np.where(known & touched, gaps, 0.0)
@@ -252,7 +271,7 @@ def _blank(homes: int) -> HomeColumns:
         own_w=np.zeros((homes, len(GROUPS))),
         exposed_w=np.zeros((homes, len(GROUPS))),
         swayed_w=np.zeros(homes),
-        unknown_w=np.zeros((homes, len(PATTERNS))),
+        unknown_w=np.zeros((homes, len(BEHAVIOURS))),
         usual_w=np.zeros(homes),
         largest_w=np.zeros(homes),
         peak_w=np.zeros(homes),
@@ -263,5 +282,6 @@ def _watts(profiles: Sequence[Profile]) -> Floats:
     return np.array([profile.power_w for profile in profiles], dtype=float)
 
 
-def _patterns(profiles: Sequence[Profile]) -> Ints:
-    return np.array([PATTERNS.index(profile.pattern) for profile in profiles])
+def _behaviours(profiles: Sequence[Profile], stepped: Iterable[bool]) -> Ints:
+    pairs = zip((profile.pattern for profile in profiles), stepped, strict=True)
+    return np.array([BEHAVIOURS.index(pair) for pair in pairs])

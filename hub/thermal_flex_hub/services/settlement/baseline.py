@@ -3,6 +3,9 @@
 An appliance is followed along a fixed set of futures, spread evenly over the chances. Each one
 finishes the phase that was under way. A cycling appliance then goes on cycling. A tank rests, and
 then runs at its usual duty for the time of day.
+
+A thermostat on a setpoint path may have left its cycle hours before the start. Its baseline is the
+load that its profile expects for those hours.
 """
 
 from collections.abc import Sequence
@@ -49,6 +52,17 @@ def duties(profiles: Sequence[Profile], inputs: SettlementInput) -> Floats:
         times = inputs.broadcast.start + MINUTE_S * (np.arange(inputs.minutes) + 0.5)
         running[list(hourly)] = duty_at(np.array(list(hourly.values())), times)
     return running if inputs.reduces else 1 - running
+
+
+def usual_baseline(profiles: Sequence[Profile], inputs: SettlementInput) -> ModelBaseline:
+    """Expect an ordinary day of appliances whose place in their cycle is unknown."""
+    shares = duties(profiles, inputs)
+    mean = shares @ inputs.weights
+    # Chance comes a run at a time, so it averages out only over a promise of several runs.
+    runs_s = np.array([max(p.on_s, p.store.long_run_s if p.store else 0.0) for p in profiles])
+    errors = np.array([p.outlook.duty_error if p.outlook else 0.0 for p in profiles])
+    chance = mean * (1 - mean) * np.minimum(1.0, runs_s / inputs.duration_s)
+    return ModelBaseline(shares, chance + errors**2)
 
 
 def model_baseline(

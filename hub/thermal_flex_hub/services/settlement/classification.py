@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from math import ceil, inf
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from thermal_flex_hub.core.messages import Profile
 from thermal_flex_hub.core.model import MINUTE_S, Pattern
+from thermal_flex_hub.core.paths import SetpointPath
 from thermal_flex_hub.core.schemes import Orders
 from thermal_flex_hub.planning.pool import Floats
 
@@ -26,7 +27,7 @@ class EvidenceRole(Enum):
 
     HELD = auto()
     PASSED_OVER = auto()
-    """A drafted tank that the rule called and its home did not hold."""
+    """A drafted tank that the rule called, or a thermostat with a path, that was not held."""
     CONTROL = auto()
     """Left alone by lot, at a point where the rule would have called it."""
     BYSTANDER = auto()
@@ -42,6 +43,8 @@ class ClassifiedAppliance:
     power_w: Floats
     role: EvidenceRole
     anchor: Anchor | None
+    stepped: bool = False
+    """Whether it is of those that follow setpoint paths in this event."""
 
 
 @dataclass(slots=True)
@@ -59,7 +62,16 @@ class Classifier:
 
     def __init__(self, inputs: SettlementInput) -> None:
         self._inputs = inputs
-        self._orders = Orders(inputs.broadcast)
+        self._orders = Orders(replace(inputs.broadcast, probability=1.0, excludes=()))
+        """What each appliance is told if the lot falls on it."""
+
+    def is_stepped(self, profile: Profile) -> bool:
+        """Say whether an appliance follows a setpoint path if it is drafted."""
+        return self._path(profile) is not None
+
+    def _path(self, profile: Profile) -> SetpointPath | None:
+        order = self._orders.order_for(profile) if profile.stepping else None
+        return order.path if order else None
 
     def classify(self, record: HomeRecord) -> ClassifiedHome:
         """Go through a home's offer and its report."""
@@ -83,22 +95,31 @@ class Classifier:
     def _read(
         self, entry: Mapping[str, Any], profile: Profile, drafted: bool, new: bool
     ) -> ClassifiedAppliance | Flag:
-        inputs = self._inputs
+        inputs, path = self._inputs, self._path(profile)
         power_w = power_of(entry, inputs.minutes)
-        if flag := fault_in(entry, power_w, profile):
+        if flag := fault_in(entry, power_w, profile, inputs.broadcast.lead_s if path else 0.0):
             return flag
-        elsewhere = not drafted and (
+        # The plan's own lot gives some drafted thermostats an empty path, which leaves them alone.
+        called = drafted and (path is None or bool(path.points))
+        elsewhere = not called and (
             not inputs.broadcast.is_free(profile.id)
             or any(other.drafts(profile.id) for other in inputs.others)
         )
         if entry["holds"] and not drafted and not elsewhere:
             return Flag.NOT_DRAFTED
         role, anchor = EvidenceRole.BYSTANDER, None
-        if profile.power_w >= _LEAST_W and (drafted or not (elsewhere or new)):
-            if (placed := self._place(entry, power_w, profile, drafted)) is None:
+        if profile.power_w >= _LEAST_W and (called or not (elsewhere or new)):
+            placed = (
+                self._place(entry, power_w, profile, drafted)
+                if path is None
+                else _place_stepped(called=called, held=bool(entry["holds"]))
+            )
+            if placed is None:
                 return Flag.NOTHING_TO_HOLD
             role, anchor = placed
-        return ClassifiedAppliance(profile, entry["metered"], drafted, power_w, role, anchor)
+        return ClassifiedAppliance(
+            profile, entry["metered"], drafted, power_w, role, anchor, path is not None
+        )
 
     def _place(
         self, entry: Mapping[str, Any], power_w: Floats, profile: Profile, drafted: bool
@@ -110,6 +131,8 @@ class Classifier:
             return EvidenceRole.BYSTANDER, None
         event, rule = inputs.broadcast, self._orders.rule_for(profile)
         flex = profile.flex(event.direction, event.start)
+        if profile.drift_s and (order := self._orders.order_for(profile)) and order.drifts:
+            flex = replace(flex, drift_s=profile.drift_s)
         until_s = inputs.duration_s + (rule.tail_s if inputs.cancelled_at is None else 0.0)
         until_s = min(until_s, MINUTE_S * inputs.minutes)
         minutes = ceil((hold_s if held else until_s) / MINUTE_S) + 2
@@ -130,3 +153,11 @@ class Classifier:
         if tank:
             anchor = trace.until(hold_s).called_at(rule, flex, hold_s) or anchor
         return EvidenceRole.HELD, anchor
+
+
+def _place_stepped(*, called: bool, held: bool) -> tuple[EvidenceRole, Anchor | None]:
+    """A path takes no notice of the cycle, so the lots alone decide, and every minute counts."""
+    start = Anchor(0.0, None)
+    if called:
+        return EvidenceRole.HELD if held else EvidenceRole.PASSED_OVER, start
+    return (EvidenceRole.BYSTANDER, None) if held else (EvidenceRole.CONTROL, start)

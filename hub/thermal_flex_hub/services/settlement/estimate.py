@@ -10,7 +10,7 @@ import numpy as np
 from thermal_flex_hub.core.model import Pattern
 from thermal_flex_hub.planning.pool import Floats
 
-from .accumulator import GROUPS, MOST_CREDITED, PATTERNS, Accumulator
+from .accumulator import BEHAVIOURS, GROUPS, MOST_CREDITED, Accumulator
 
 Z_95 = 1.96
 FEWEST_CONTROLS = 50
@@ -44,6 +44,9 @@ _SYSTEMATIC = {
     (Pattern.DRAWS, BaselineMethod.LOT): 0.02,
     (Pattern.DRAWS, BaselineMethod.MODEL): 0.1,
 }
+# The same for stepped thermostats, of their whole load. Without controls, nothing shows how the
+# day's weather or showers differed from what the profiles expected.
+_SYSTEMATIC_STEPPED = {BaselineMethod.LOT: 0.02, BaselineMethod.MODEL: 0.15}
 
 
 class MeanPower(NamedTuple):
@@ -90,7 +93,9 @@ class Estimate:
     def _method(self, group: int) -> BaselineMethod:
         if not (held := self._accumulator.held[group]):
             return BaselineMethod.NONE
-        needed = min(max(held, FEWEST_CONTROLS), PLENTY_OF_CONTROLS)
+        # A stepped thermostat's model is so rough that the fewest controls are to be preferred.
+        matched = 0 if GROUPS[group].stepped else held
+        needed = min(max(matched, FEWEST_CONTROLS), PLENTY_OF_CONTROLS)
         return BaselineMethod.LOT if self._controls(group) >= needed else BaselineMethod.MODEL
 
     def _correction_w(self, group: int) -> Floats:
@@ -125,14 +130,35 @@ class Estimate:
             variance = scatter * (
                 accumulator.power_squared[group] + exposed_w**2 / self._controls(group)
             )
+        if GROUPS[group].stepped:
+            return float(variance + (_SYSTEMATIC_STEPPED[method] * self._usual_w(group)) ** 2)
         baseline_w = accumulator.modelled_w[group] @ self._weights
-        return float(variance + (_SYSTEMATIC[GROUPS[group][0], method] * baseline_w) ** 2)
+        return float(variance + (_SYSTEMATIC[GROUPS[group].pattern, method] * baseline_w) ** 2)
+
+    def _usual_w(self, group: int) -> float:
+        """The load that the profiles expect, taking the passed over to be like the held."""
+        sums = self._accumulator
+        in_phase_w, held_w, passed_w = (
+            float(curves[group] @ self._weights)
+            for curves in (sums.modelled_w, sums.exposed_w, sums.passed_exposed_w)
+        )
+        load_w = in_phase_w if sums.inputs.reduces else held_w - in_phase_w
+        return load_w * (1 + passed_w / held_w) if held_w else 0.0
+
+    @property
+    def unchecked_w(self) -> float:
+        """The stepped thermostats' load whose baseline no controls have checked."""
+        return sum(
+            self._usual_w(group)
+            for group, method in enumerate(self.methods)
+            if GROUPS[group].stepped and method is BaselineMethod.MODEL
+        )
 
     @cached_property
     def _deviations_w(self) -> Floats:
-        """By pattern. Metered or not, its appliances share a model, and so its errors."""
+        """By behaviour. Metered or not, its appliances share a model, and so its errors."""
         by_group = np.sqrt([self._variance(group) for group in range(len(GROUPS))])
-        return _by_pattern(by_group)
+        return _by_behaviour(by_group)
 
     @cached_property
     def proven(self) -> MeanPower:
@@ -151,7 +177,7 @@ class Estimate:
         if not usable.any():
             return None
         seen_w, seen_squared = np.maximum(seen_w, 1e-9), np.maximum(seen_squared, 1e-9)
-        rates = usable * _by_pattern(self.shares_w.sum(axis=0)) / seen_w
+        rates = usable * _by_behaviour(self.shares_w.sum(axis=0)) / seen_w
         most_w = _among_peers(self._claims_w[self._claims_w > 0])
         added_w = np.clip(unknown_w @ rates, -most_w, most_w).sum()
         ratios = usable * unknown_w.sum(axis=0) / seen_w
@@ -182,6 +208,6 @@ def _among_peers(watts: Floats) -> float:
     return OUTSIZED_TIMES * float(np.sort(watts)[-OUTSIZED_RANK])
 
 
-def _by_pattern(by_group: Floats) -> Floats:
-    sums: Floats = by_group.reshape(len(PATTERNS), -1).sum(axis=1)
+def _by_behaviour(by_group: Floats) -> Floats:
+    sums: Floats = by_group.reshape(len(BEHAVIOURS), -1).sum(axis=1)
     return sums

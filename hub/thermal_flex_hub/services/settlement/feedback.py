@@ -20,6 +20,9 @@ MEMORY_S = 90 * DAY_S
 HALF_LIFE_DAYS = 14
 LEAST_COVERAGE = 0.5
 """With fewer reports than this, of the homes that were reached, performance is not judged."""
+MOST_UNCHECKED = 0.1
+"""Nor is it if stepped load without controls is over this share of the forecast. The error of that
+baseline can be the same in every event, so it would not average out."""
 
 # Standard deviations: of a fleet's lasting figure about 1, and of one event about that figure.
 _FLEET_SPREAD = 0.05
@@ -55,6 +58,7 @@ def observe(
     if (
         figure is not None
         and min(forecast_mean_w, assumed_yield, expected_pauses, reach) > 0
+        and result.estimate.unchecked_w <= MOST_UNCHECKED * forecast_mean_w
         and heard >= LEAST_COVERAGE * accumulator.counts["homes_reached"]
     ):
         due_w = forecast_mean_w / assumed_yield * reach

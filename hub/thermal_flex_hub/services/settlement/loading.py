@@ -4,12 +4,14 @@ import json
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 from sqlalchemy import RowMapping, Text, and_, cast, or_, select
 
 from thermal_flex_hub.core.messages import AckStatus, Broadcast, Profile, Report
 from thermal_flex_hub.core.messages.profile import MAX_APPLIANCES
+from thermal_flex_hub.core.paths import MAX_LEAD_S
 from thermal_flex_hub.planning import Commitment
 from thermal_flex_hub.store import Database
 from thermal_flex_hub.store.schema import deliveries, events, offers, reports
@@ -24,6 +26,7 @@ _HEARD = (AckStatus.ACCEPTED, AckStatus.DUPLICATE)
 _LATE_SHARE = 0.1
 # Learning moves a profile's watts a little. More, once the lot is known, would be a way to cheat.
 _GROWTH = 1.1
+_MOMENTS = ("sold", "preparing", "begun")
 
 
 def input_of(event: Mapping[Any, Any], others: Sequence[Broadcast] = ()) -> SettlementInput:
@@ -40,16 +43,17 @@ def input_of(event: Mapping[Any, Any], others: Sequence[Broadcast] = ()) -> Sett
 
 
 async def overlapping(db: Database, event: Mapping[Any, Any]) -> list[Broadcast]:
-    """Return the other events that were under way or recovering at the same time."""
+    """Return the other events that were pre-heating, under way or recovering at the same time."""
+    own = Broadcast.from_wire(event["broadcast"])
     rows = await db.rows(
-        select(events.c.broadcast).where(
-            events.c.id != event["id"],
-            events.c.recovered > event["start"],
-            events.c.start < event["recovered"],
-            or_(events.c.cancelled_at.is_(None), events.c.cancelled_at > events.c.start),
+        select(*events.c["broadcast", "cancelled_at"]).where(
+            events.c.id != own.id,
+            events.c.recovered > own.begins,
+            events.c.start < own.recovered + MAX_LEAD_S,
         )
     )
-    return [Broadcast.from_wire(row["broadcast"]) for row in rows]
+    others = ((Broadcast.from_wire(row["broadcast"]), row["cancelled_at"] or inf) for row in rows)
+    return [other for other, called_off in others if other.begins < min(own.recovered, called_off)]
 
 
 async def home_records(
@@ -73,19 +77,20 @@ async def home_records(
         .order_by(deliveries.c.home_id)
         .limit(size)
     )
-    sold, begun = (
+    sold, preparing, begun = (
         and_(
             offers.c.valid_from <= moment,
             or_(offers.c.valid_until.is_(None), offers.c.valid_until > moment),
         )
-        for moment in (sold_at, event.start)
+        for moment in (sold_at, event.begins, event.start)
     )
     standing = select(
         offers.c.home_id,
         cast(offers.c.profiles, Text).label("profiles"),
         sold.label("sold"),
+        preparing.label("preparing"),
         begun.label("begun"),
-    ).where(or_(sold, begun))
+    ).where(or_(sold, preparing, begun))
     after = ""
     while homes := await db.rows(addressed.where(deliveries.c.home_id > after)):
         ids = [home["home_id"] for home in homes]
@@ -99,14 +104,16 @@ def _decode(
     offered: defaultdict[tuple[str, str], dict[str, Profile]] = defaultdict(dict)
     for row in standing:
         profiles = [Profile.from_wire(wire) for wire in json.loads(row["profiles"])]
-        for moment in ("sold", "begun"):
+        for moment in _MOMENTS:
             if row[moment]:
                 offered[row["home_id"], moment] = {p.id: p for p in profiles}
     late_at = inputs.broadcast.start + _LATE_SHARE * inputs.broadcast.duration_s
     for home in homes:
-        sold, begun = (offered[home["home_id"], moment] for moment in ("sold", "begun"))
+        sold, preparing, begun = (offered[home["home_id"], moment] for moment in _MOMENTS)
+        # By the start, a thermostat's profile may already show its pre-heating.
+        stepping = [profile for profile in preparing.values() if profile.stepping]
         admitted: dict[str, Profile] = {}
-        for profile in filter(inputs.admits, [*sold.values(), *begun.values()]):
+        for profile in filter(inputs.admits, [*sold.values(), *begun.values(), *stepping]):
             most_w = _GROWTH * sold.get(profile.id, profile).power_w
             grown = profile.power_w > most_w
             admitted[profile.id] = replace(profile, power_w=most_w) if grown else profile

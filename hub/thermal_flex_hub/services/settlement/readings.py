@@ -54,8 +54,10 @@ def power_of(entry: Mapping[str, Any], minutes: int) -> Floats:
     return power_w
 
 
-def fault_in(entry: Mapping[str, Any], power_w: Floats, profile: Profile) -> Flag | None:
-    """Say what the appliance cannot have done, if anything."""
+def fault_in(
+    entry: Mapping[str, Any], power_w: Floats, profile: Profile, lead_s: float = 0.0
+) -> Flag | None:
+    """Say what the appliance cannot have done, if anything. It may pre-heat for `lead_s`."""
     least_w = _LEAST_TIMES * profile.power_w + _LEAST_EXTRA_W
     most_w = _MOST_TIMES * profile.power_w + _MOST_EXTRA_W
     if ((power_w < least_w) | (power_w > most_w)).any():
@@ -63,7 +65,7 @@ def fault_in(entry: Mapping[str, Any], power_w: Floats, profile: Profile) -> Fla
     holds = sorted((hold["start_s"], hold["end_s"]) for hold in entry["holds"])
     if (
         (entry["phase_start_s"] or 0.0) > _CLOCK_SLACK_S
-        or any(not -_CLOCK_SLACK_S <= start_s <= end_s for start_s, end_s in holds)
+        or any(not -lead_s - _CLOCK_SLACK_S <= start_s <= end_s for start_s, end_s in holds)
         or any(later[0] < earlier[1] - _CLOCK_SLACK_S for earlier, later in pairwise(holds))
     ):
         return Flag.IMPOSSIBLE_TIMES

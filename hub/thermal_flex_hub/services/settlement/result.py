@@ -20,7 +20,7 @@ _COUNTS = (
     *("homes", "homes_reached", "homes_reported", "homes_flagged"),
     *("appliances_drafted", "appliances_reported", "appliances_held"),
 )
-_METERED = np.array([metered for _, metered in GROUPS])
+_METERED = np.array([group.metered for group in GROUPS])
 _MWH = 1000
 
 
@@ -100,13 +100,14 @@ class SettlementResult:
                 "groups": [
                     {
                         "pattern": pattern.value,
+                        "stepped": stepped,
                         "metered": metered,
                         "method": estimate.methods[group].value,
                         "held": int(accumulator.held[group]),
                         "controls": int(accumulator.controls[group]),
                         "energy_wh": float(mwh[group]) / _MWH,
                     }
-                    for group, (pattern, metered) in enumerate(GROUPS)
+                    for group, (pattern, stepped, metered) in enumerate(GROUPS)
                     if estimate.methods[group] is not BaselineMethod.NONE
                 ],
             },

@@ -163,6 +163,11 @@ class Controller(Appraiser):
         return hold.shift_k if isinstance(hold, SteppedHold) and self.holding else None
 
     @property
+    def is_preheating(self) -> bool:
+        """Whether the hold under way prepares for a reduction."""
+        return isinstance(self._hold, SteppedHold) and self._hold.preheats and self.holding
+
+    @property
     def stage(self) -> Stage | None:
         """Where it was on a setpoint path at the last step, if it is following one."""
         return self._stage

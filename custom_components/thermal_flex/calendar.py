@@ -1,5 +1,6 @@
-"""The calendar of past and coming events."""
+"""The calendar of past and coming events, and one of the stages of each stepped appliance."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import override
 
@@ -12,13 +13,17 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
+from .core.controller import Order, Stage
+from .core.controller.allowance import shifts_k
 from .core.messages import Broadcast
-from .entity import HomeEntity
+from .core.model import Direction
+from .entity import ApplianceEntity, HomeEntity, add_for_each_appliance
 from .runtime.home import ThermalFlexConfigEntry
 from .texts import text
 
 PARALLEL_UPDATES = 0
 EVENTS = CalendarEntityDescription(key="events")
+STAGES = CalendarEntityDescription(key="stages")
 
 
 async def async_setup_entry(
@@ -26,8 +31,17 @@ async def async_setup_entry(
     entry: ThermalFlexConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
-    """Add the calendar."""
+    """Add the calendars."""
     async_add_entities([EventCalendar(entry.runtime_data, EVENTS)])
+    add_for_each_appliance(
+        entry.runtime_data,
+        async_add_entities,
+        lambda each: [StageCalendar(each, STAGES)] if each.config.entities.can_step else [],
+    )
+
+
+def _local(timestamp: float) -> datetime:
+    return dt_util.as_local(dt_util.utc_from_timestamp(timestamp))
 
 
 class EventCalendar(HomeEntity, CalendarEntity):
@@ -57,8 +71,54 @@ class EventCalendar(HomeEntity, CalendarEntity):
         key = "common.calendar_cancelled" if event.cancelled else "common.calendar_description"
         return CalendarEvent(
             uid=event.id,
-            start=dt_util.as_local(dt_util.utc_from_timestamp(event.start)),
-            end=dt_util.as_local(dt_util.utc_from_timestamp(event.end)),
+            start=_local(event.start),
+            end=_local(event.end),
             summary=text(self.hass, f"common.calendar_{event.direction}"),
             description=text(self.hass, key, hub=self.home.entry.title),
         )
+
+
+class StageCalendar(ApplianceEntity, CalendarEntity):
+    """What its paths plan. It is apart from the events, whose triggers fire for no stage."""
+
+    @property
+    @override
+    def event(self) -> CalendarEvent | None:
+        return next((entry for entry in self._entries() if entry.end > dt_util.now()), None)
+
+    @override
+    async def async_get_events(
+        self, hass: HomeAssistant, start_date: datetime, end_date: datetime
+    ) -> list[CalendarEvent]:
+        return [each for each in self._entries() if each.start < end_date and each.end > start_date]
+
+    def _entries(self) -> list[CalendarEvent]:
+        ahead_s = self.appliance.home.clock.wall_ahead_s
+        entries = (
+            CalendarEvent(
+                uid=f"{order.event_id}:{name}",
+                start=_local(round(start + ahead_s)),
+                end=_local(round(end + ahead_s)),
+                summary=text(self.hass, f"common.calendar_{name}"),
+            )
+            for order in self.appliance.orders.values()
+            for name, start, end in self._stages(order)
+            if end >= start + 1
+        )
+        return sorted(entries, key=lambda entry: entry.start)
+
+    def _stages(self, order: Order) -> Iterator[tuple[str, float, float]]:
+        """Yield the name and the times of each stage in which its setpoint is to be moved."""
+        model, settings = self.appliance.controller.model, self.appliance.controller.settings
+        if order.path is None or model is None:
+            return
+        if order.direction is Direction.REDUCE:
+            shifts = shifts_k(Direction.INCREASE, model, settings, preheat=True)
+            if steps := order.path.steps(shifts, preheat=True):
+                yield Stage.PREHEAT, order.start + steps[0].from_s, order.start + steps[0].until_s
+        if steps := order.path.steps(shifts_k(order.direction, model, settings)):
+            start = order.start + steps[0].from_s
+            latest = start + settings.protections.max_pause_s + settings.max_recovery_s
+            end = min(order.start + steps[0].until_s, latest)
+            yield order.direction, start, min(end, order.end)
+            yield Stage.RECOVERY, max(start, order.end), end

@@ -27,3 +27,6 @@ class Activity(StrEnum):
     APPLIANCE_PAUSED = "appliance_paused"
     APPLIANCE_BOOSTED = "appliance_boosted"
     APPLIANCE_RELEASED = "appliance_released"
+    APPLIANCE_PREHEATING = "appliance_preheating"
+    APPLIANCE_PREHEAT_ENDED = "appliance_preheat_ended"
+    APPLIANCE_RECOVERING = "appliance_recovering"

@@ -1,6 +1,6 @@
 """Logbook lines that say who paused what, and why."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from homeassistant.components.logbook.const import (
@@ -12,7 +12,7 @@ from homeassistant.components.logbook.models import LazyEventPartialState
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.util import dt as dt_util
 
-from .const import BUS_EVENT, DOMAIN, NAME
+from .const import BUS_EVENT, DOMAIN, NAME, Activity
 from .core.controller.controller import TEST_PREFIX
 from .texts import text
 
@@ -21,6 +21,13 @@ type Describe = Callable[[LazyEventPartialState], dict[str, Any]]
 
 def _local(timestamp: str) -> str:
     return f"{dt_util.as_local(dt_util.parse_datetime(timestamp, raise_on_error=True)):%H:%M}"
+
+
+def _variant(data: Mapping[str, Any]) -> str:
+    if data.get("observe_only"):
+        return "_observed"
+    begins_hold = data["type"] in (Activity.APPLIANCE_PAUSED, Activity.APPLIANCE_BOOSTED)
+    return "_stepped" if begins_hold and data.get("stage") else ""
 
 
 @callback
@@ -36,7 +43,7 @@ def async_describe_events(
         reason = data.get("reason")
         message = text(
             hass,
-            f"common.log_{data['type']}{'_observed' if data.get('observe_only') else ''}",
+            f"common.log_{data['type']}{_variant(data)}",
             purpose=text(hass, f"common.purpose_{purpose}"),
             reason=reason and text(hass, f"common.reason_{reason}"),
             start=_local(data["start"]),

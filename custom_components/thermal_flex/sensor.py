@@ -35,6 +35,7 @@ class ApplianceSensorDescription(SensorEntityDescription):
     """Describes a sensor of an appliance."""
 
     value_fn: Callable[[Appliance], StateType]
+    attributes_fn: Callable[[Appliance], dict[str, Any]] | None = None
     needs_control: bool = False
     is_rate: bool = False
 
@@ -54,12 +55,18 @@ def _rate(appliance: Appliance, *, running: bool) -> float | None:
     )
 
 
+def _stage(appliance: Appliance) -> dict[str, Any]:
+    stage = appliance.controller.stage
+    return {} if stage is None else {"stage": stage.value}
+
+
 SENSORS = (
     ApplianceSensorDescription(
         key="status",
         device_class=SensorDeviceClass.ENUM,
         options=[str(status) for status in STATUSES],
         value_fn=lambda appliance: str(appliance.status),
+        attributes_fn=_stage,
     ),
     ApplianceSensorDescription(
         key="possible_pause",
@@ -186,6 +193,12 @@ class ApplianceSensor(ApplianceEntity, SensorEntity):
     @override
     def native_value(self) -> StateType:
         return self.entity_description.value_fn(self.appliance)
+
+    @property
+    @override
+    def extra_state_attributes(self) -> dict[str, Any] | None:
+        describe = self.entity_description.attributes_fn
+        return None if describe is None else describe(self.appliance)
 
 
 class ConnectionSensor(HomeEntity, SensorEntity):

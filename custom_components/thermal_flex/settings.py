@@ -11,7 +11,7 @@ from homeassistant.const import Platform
 from .core.controller import ControllerSettings
 from .core.learning import Category, Hints
 from .core.messages.profile import MINUTES_PER_DAY
-from .core.model import Kind, Protections
+from .core.model import HOUR_S, Kind, Protections
 
 MAX_PAUSE_MINUTES = 240
 MAX_EVENTS_PER_DAY = 24
@@ -19,6 +19,10 @@ LOWEST_C, HIGHEST_C = -60.0, 90.0
 # How long a device may sit out before that is worth an alarm. A relay's guard against short cycles
 # lasts a few minutes; a heat pump's, or a window function, can last a quarter of an hour.
 PLUG_LOCKOUT_S, THERMOSTAT_LOCKOUT_S = 5 * 60.0, 20 * 60.0
+# A fleet whose setpoints come back over this long rebounds by well under its usual load.
+RECOVERY_S = 3 * HOUR_S
+# This stores about one shower in a household's tank, and adds little to its standing loss.
+TANK_PREHEAT_K = 5.0
 
 
 class ApplianceType(StrEnum):
@@ -98,6 +102,21 @@ class ApplianceEntities:
         return self.traits.category is Category.ROOM
 
     @property
+    def is_tank(self) -> bool:
+        """Whether it stores hot water."""
+        return self.traits.category is Category.WATER_HEATER
+
+    @property
+    def can_raise_tank(self) -> bool:
+        """Whether its water could be made hotter than usual, which a plug cannot do."""
+        return self.is_tank and not self.is_plug
+
+    @property
+    def can_step(self) -> bool:
+        """Whether its setpoint could be led through pre-heating, a long hold and a recovery."""
+        return self.has_thermometer and not self.is_plug and (self.is_room or self.is_tank)
+
+    @property
     def has_thermometer(self) -> bool:
         """Whether anything measures its temperature."""
         return self.own_temperature or self.temperature_sensor is not None
@@ -155,6 +174,13 @@ class ApplianceOptions:
 
     It is not one of the `ApplianceEntities`, because a change to those ends every pause.
     """
+    drift_k: float = 0.0
+    """How far past its usual band it may go, within the limits. `widen_band` goes right to them."""
+    allow_hotter: bool | None = None
+    """Whether a tank may be heated above its usual setpoint.
+
+    None if its owner was never asked: it is not pre-heated, but may run early.
+    """
 
     @classmethod
     def defaults(cls, traits: ApplianceTraits) -> Self:
@@ -206,6 +232,26 @@ class ApplianceConfig:
         """Return what a subentry stores."""
         return {"id": self.id} | asdict(self.entities) | asdict(self.options)
 
+    @property
+    def may_increase(self) -> bool:
+        """Whether it may be made to run when the grid has power to spare."""
+        is_refused = self.entities.is_tank and self.options.allow_hotter is False
+        return self.options.allow_increase and not is_refused
+
+    @property
+    def preheat_k(self) -> float:
+        """How far it may be pre-heated or pre-cooled."""
+        if not self.entities.can_step:
+            return 0.0
+        if self.entities.is_tank:
+            return TANK_PREHEAT_K if self.options.allow_hotter else 0.0
+        return self.options.drift_k if self.options.allow_increase else 0.0
+
+    @property
+    def max_recovery_s(self) -> float:
+        """How long after the longest pause its setpoint may still be stepping back."""
+        return RECOVERY_S if self.entities.can_step and self.options.drift_k else 0.0
+
     def for_controller(self, senses_running: bool, margin: float | None) -> ControllerSettings:
         """Put the choices in the controller's terms."""
         options = self.options
@@ -222,10 +268,13 @@ class ApplianceConfig:
             low_c=options.low_c,
             high_c=options.high_c,
             widen_band=options.widen_band,
+            drift_k=options.drift_k if self.entities.has_thermometer else 0.0,
+            preheat_k=self.preheat_k,
+            max_recovery_s=self.max_recovery_s,
             has_thermometer=self.entities.has_thermometer,
             senses_running=senses_running,
             cuts_power=self.entities.is_plug,
-            can_increase=options.allow_increase,
+            can_increase=self.may_increase,
             lockout_s=PLUG_LOCKOUT_S if self.entities.is_plug else THERMOSTAT_LOCKOUT_S,
         )
 

@@ -1,5 +1,6 @@
 """Switches for an appliance's yes-or-no options."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, override
 
@@ -10,6 +11,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .entity import ApplianceEntity, add_for_each_appliance
 from .runtime.home import ThermalFlexConfigEntry
+from .settings import ApplianceEntities
 
 PARALLEL_UPDATES = 0
 
@@ -19,7 +21,7 @@ class OptionDescription(SwitchEntityDescription):
     """Describes a switch for a field of `ApplianceOptions`."""
 
     choice: str
-    needs_thermometer: bool = False
+    exists_fn: Callable[[ApplianceEntities], bool] = lambda entities: True
 
 
 SWITCHES = (
@@ -34,7 +36,13 @@ SWITCHES = (
         key="widen_band",
         choice="widen_band",
         entity_category=EntityCategory.CONFIG,
-        needs_thermometer=True,
+        exists_fn=lambda entities: entities.has_thermometer,
+    ),
+    OptionDescription(
+        key="allow_hotter",
+        choice="allow_hotter",
+        entity_category=EntityCategory.CONFIG,
+        exists_fn=lambda entities: entities.can_raise_tank,
     ),
 )
 
@@ -51,7 +59,7 @@ async def async_setup_entry(
         lambda appliance: (
             OptionSwitch(appliance, description)
             for description in SWITCHES
-            if appliance.config.entities.has_thermometer or not description.needs_thermometer
+            if description.exists_fn(appliance.config.entities)
         ),
     )
 

@@ -25,3 +25,6 @@ appliance_paused: &appliance
         boolean:
 appliance_boosted: *appliance
 appliance_released: *appliance
+appliance_preheating: *appliance
+appliance_preheat_ended: *appliance
+appliance_recovering: *appliance

@@ -10,6 +10,7 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.util.unit_conversion import TemperatureConverter
 
 ON_S, OFF_S = 1200, 2400
+DRAW_HOURS, DRAW_S, DRAW_K = (7, 16, 22), 600, 5.0
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Plant:
     calling: bool = False
     waiting_s: float = 0.0
     off_s: float = OFF_S
+    past_cycles: int = 12
+    """For how long it has been watched, in usual cycles of an hour."""
 
     def __post_init__(self):
         self.temperature_c = self.setpoint_c
@@ -43,6 +46,22 @@ class Plant:
         surplus_c = sign * (self.temperature_c - self.setpoint_c)
         if abs(surplus_c) >= self.half_band_c - 1e-6:
             self.calling = surplus_c < 0
+
+
+@dataclass
+class DrawnPlant(Plant):
+    """A tank that loses little while it stands, and is drawn on three times a day."""
+
+    off_s: float = 12 * 3600
+    past_cycles: int = 5 * 24
+    time: float = 0.0
+
+    def advance(self, seconds):
+        day_s = self.time % 86400
+        if any(0 <= day_s - 3600 * hour < DRAW_S for hour in DRAW_HOURS):
+            self.temperature_c -= DRAW_K * seconds / DRAW_S
+        self.time += seconds
+        super().advance(seconds)
 
 
 class Faulty:

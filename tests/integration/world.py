@@ -30,7 +30,7 @@ from custom_components.thermal_flex.settings import (
     ApplianceType,
 )
 from custom_components.thermal_flex.tracked import reference
-from tests.integration.devices import OFF_S, ON_S, Plant, Plug, Tank, Thermostat
+from tests.integration.devices import OFF_S, ON_S, DrawnPlant, Plant, Plug, Tank, Thermostat
 from tests.integration.platforms import add_entity
 from tests.integration.rig import Rig
 
@@ -41,6 +41,7 @@ KINDS = {
     "plug": (Plug, "Fridge", "fridge", (False, 4.0, 1.0, 100.0)),
     "climate": (Thermostat, "Lounge", "heat_pump", (True, 21.0, 0.5, 1500.0)),
     "water_heater": (Tank, "Tank", "water_heater", (True, 58.0, 2.0, 2000.0)),
+    "drawn_tank": (Tank, "Tank", "water_heater", (True, 58.0, 2.0, 2000.0)),
     "air_conditioner": (Thermostat, "Bedroom", "air_conditioner", (False, 24.0, 0.5, 900.0)),
     "smart_fridge": (Tank, "Cooler", "fridge", (False, 4.0, 1.0, 100.0)),
 }
@@ -100,7 +101,8 @@ class World:
     async def install(self, kind, *, cls=None, thermometer=True, meter=True, plant=None, **traits):
         """Put a device into Home Assistant. `traits` are attributes of its entity."""
         default_cls, name, _, physics = KINDS[kind]
-        device = (cls or default_cls)(replace(Plant(*physics), **plant or {}), name)
+        plant_class = DrawnPlant if kind == "drawn_tank" else Plant
+        device = (cls or default_cls)(replace(plant_class(*physics), **plant or {}), name)
         for key, value in traits.items():
             setattr(device, key, value)
         assert await async_setup_component(self.hass, device.domain, {})
@@ -306,10 +308,12 @@ def _needs_thread(job):
     return (is_learning or type(job) is not asyncio.Task) and not job.done()
 
 
-def past(plant, now, position_s, cycles=12):
+def past(plant, now, position_s, cycles=None):
     """Run a plant up to `now`, when it is `position_s` into its cycle. Yield time, watts and °C."""
     plant.temperature_c = plant.setpoint_c + plant.half_band_c * (-1 if plant.heats else 1)
+    past_s = (cycles or plant.past_cycles) * (ON_S + OFF_S) + position_s
+    plant.time = now - past_s
     plant.advance(0)
-    for ago_s in range(cycles * (ON_S + OFF_S) + position_s, 0, -60):
+    for ago_s in range(past_s, 0, -60):
         yield now - ago_s, plant.watts * plant.running, round(plant.temperature_c, 2)
         plant.advance(60)

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
 
-from ..clock import Alarm, get_clock, iso
-from ..const import BUS_EVENT, DOMAIN, LOGGER, Activity
+from ..clock import Alarm, get_clock
+from ..const import DOMAIN, LOGGER
 from ..core.controller import (
     CallStatus,
     Command,
@@ -18,7 +18,6 @@ from ..core.controller import (
     Controller,
     ControllerSettings,
     ControllerStep,
-    HoldNotice,
     Observation,
     Problem,
     ReleaseReason,
@@ -27,8 +26,10 @@ from ..core.device import Change
 from ..core.model import Direction
 from .actuators import Actuator, Goal, Plug, Thermostat, Undo
 from .alerts import Alerts
+from .announcer import Announcer
 from .hold_log import HoldLog, HoldRecord
 from .journal import Journal
+from .log_keeper import LogKeeper
 
 # Home Assistant gives shutdown jobs 20 s in all.
 LET_GO_TIMEOUT_S = 10.0
@@ -70,12 +71,18 @@ class Driver:
         self._saved = self.ledger.to_data()
         self.controller = Controller(ControllerSettings(enabled=False, cuts_power=is_plug))
         self.alerts = Alerts(hass, ref)
-        self.log = HoldLog()
+        self._announcer = Announcer(hass, self.controller)
+        self._log_keeper = LogKeeper(self.controller)
         self.seen = Observation(control=Control.UNAVAILABLE)
         self.ref = self.name = ref
         self.device_id: str | None = None
         self.is_orphan = False
         """Whether its appliance has been deleted, so that the next start may not see to it."""
+
+    @property
+    def log(self) -> HoldLog:
+        """Its recent holds."""
+        return self._log_keeper.log
 
     @property
     def is_idle(self) -> bool:
@@ -101,7 +108,7 @@ class Driver:
             self._restore_ledger(data, now)
             self.controller.restore(data["controller"], now)
             self.name, self.device_id = data["name"], data["device_id"]
-            self.log = HoldLog.from_data(data["log"])
+            self._log_keeper.log = HoldLog.from_data(data["log"])
         finally:
             if (change := self.ledger.change) is not None:
                 self.actuator.kind = change.kind
@@ -184,15 +191,21 @@ class Driver:
         self.seen = replace(
             sensed or Observation(control=control), delay_s=ledger.delay_s, call=self._release_call
         )
-        step = controller.step(now, self.seen)
+        self._keep_to_limits(now)
+        step, earlier = controller.step(now, self.seen), self.log.current
 
         if step.command is Command.RELEASE:
             self._release(now)
+        elif step.command is Command.SHIFT:
+            self._shift(now)
         elif step.command is not None:
             self._hold(
                 now, Direction.REDUCE if step.command is Command.PAUSE else Direction.INCREASE
             )
-        self._keep_log(now, step)
+        for record in self._log_keeper.follow(now, step, self.seen, ledger.change):
+            step.save = True
+            if self._client is not None:
+                self._client.held(record)
         if ledger.settle(now, controller, step):
             self._cancel_pause()
             self._again = True
@@ -204,8 +217,9 @@ class Driver:
         if self.is_idle:
             self._retire()
         self._show_problems(step, sensed=sensed is not None)
-        for notice in step.notices:
-            self._announce(notice)
+        entity_id = self.actuator.entity.entity_id
+        appliance = {"name": self.name, "entity_id": entity_id, "device_id": self.device_id}
+        self._announcer.announce(now, step.notices, earlier, appliance)
 
     def _retire(self) -> None:
         self.actuator.stop()
@@ -235,7 +249,8 @@ class Driver:
 
     def _hold(self, now: float, direction: Direction) -> None:
         assert self._client is not None
-        controller, goal = self.controller, self._client.goal(direction)
+        controller = self.controller
+        goal = replace(self._client.goal(direction), shift_k=controller.shift_k)
         event_id, until = controller.held_for, controller.held_until
         assert event_id is not None
         assert until is not None
@@ -247,11 +262,37 @@ class Driver:
             self._pause_call = self._start(self._async_apply, change, goal, until)
 
     async def _async_apply(self, change: Change, goal: Goal, until: float) -> None:
-        if not await asyncio.shield(self._journal.save()):
+        if not await self._async_save():
             self.controller.resume(self._clock.now(), ReleaseReason.NO_EFFECT)
             return
         change.sent_at = self._clock.now()
         await self._async_attempt("hold", self.actuator.async_apply(change, goal, until))
+
+    async def _async_save(self) -> bool:
+        return await asyncio.shield(self._journal.save())
+
+    def _keep_to_limits(self, now: float) -> Goal | None:
+        """Return the goal of a stepped hold, or end the hold if a limit has moved inside it."""
+        controller, change = self.controller, self.ledger.change
+        if None in (controller.shift_k, controller.model) or not change or not self._client:
+            return None
+        goal = replace(self._client.goal(change.direction), shift_k=controller.shift_k)
+        if not controller.owes_release or self.actuator.is_within_limits(goal):
+            return goal
+        controller.resume(now)
+        return None
+
+    def _shift(self, now: float) -> None:
+        change, until = self.ledger.change, self.controller.held_until
+        if (goal := self._keep_to_limits(now)) is None or change is None or until is None:
+            self._again = True
+            return
+        self._cancel_pause()
+        self._pause_call = self._start(self._async_step, change, goal, until)
+
+    async def _async_step(self, change: Change, goal: Goal, until: float) -> None:
+        call = self.actuator.async_step(change, goal, until, self._async_save)
+        await self._async_attempt("step", call)
 
     def _release(self, now: float) -> None:
         self._cancel_pause()
@@ -269,7 +310,7 @@ class Driver:
             self._release_call = CallStatus.DONE if worked else CallStatus.FAILED
 
     def _cancel_pause(self) -> None:
-        """A pause that still waits, for the disk or for the device, must not follow its release."""
+        """A pause or step that waits for the disk or the device must not follow its release."""
         if self._pause_call is not None:
             self._pause_call.cancel()
 
@@ -306,50 +347,3 @@ class Driver:
                 ):
                     self._progress.clear()
                     await self._progress.wait()
-
-    def _keep_log(self, now: float, step: ControllerStep) -> None:
-        record, change, model = self.log.current, self.ledger.change, self.controller.model
-        holding = self.controller.owes_release and self.controller.holding
-        if record is not None:
-            record.shown |= self.controller.took_effect
-            record.reason = next((n.reason.value for n in step.notices if n.reason), record.reason)
-            if holding:
-                return
-            self.log.end(record, now)
-        elif holding and change is not None:
-            boost = change.direction is Direction.INCREASE
-            record = HoldRecord(event_id=change.event_id, boost=boost, start=now)
-            if change.sent_at is None and model is not None and self.seen.since is not None:
-                phase_s = model.off_s if boost else model.on_s
-                record.power_w = model.flexible_w
-                record.remaining_s = max(0.0, self.seen.since + phase_s - now)
-            self.log.begin(record)
-        else:
-            return
-        step.save = True
-        if self._client is not None:
-            self._client.held(record)
-
-    def _announce(self, notice: HoldNotice) -> None:
-        if notice.reason is not None:
-            activity = Activity.APPLIANCE_RELEASED
-        elif notice.direction is Direction.REDUCE:
-            activity = Activity.APPLIANCE_PAUSED
-        else:
-            activity = Activity.APPLIANCE_BOOSTED
-        ahead_s = self._clock.wall_ahead_s
-        self._hass.bus.async_fire(
-            BUS_EVENT,
-            {
-                "type": activity.value,
-                "event_id": notice.event_id,
-                "direction": notice.direction.value,
-                "name": self.name,
-                "entity_id": self.actuator.entity.entity_id,
-                "device_id": self.device_id,
-                "start": iso(notice.started_at + ahead_s),
-                "end": iso(notice.until + ahead_s),
-                "reason": notice.reason and notice.reason.value,
-                "observe_only": notice.observed_only,
-            },
-        )

@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 from ..core.controller import ReleaseReason
-from ..core.model import DAY_S, HOUR_S
+from ..core.controller.stored_heat import drawn_s
+from ..core.model import DAY_S, HOUR_S, ApplianceModel
 
 KEPT_S = 14 * DAY_S
 MAX_RECORDS = 200
@@ -24,6 +25,27 @@ class HoldRecord:
     power_w: float = 0.0
     remaining_s: float = 0.0
     """How much longer the interrupted phase would have lasted."""
+    stepped: bool = False
+    """Whether its setpoint followed a path, so that the appliance went on running and resting."""
+    preheat: bool = False
+    displaced_s: float = 0.0
+    """How much less than usual a stepped appliance ran during the event; for a boost, more."""
+
+    def count(self, model: ApplianceModel, since: float, until: float, *, running: bool) -> None:
+        """Compare a span of the event with what is usual at that hour."""
+        duty = model.outlook.duty if model.outlook else model.hourly_duty
+        if duty is not None:
+            less_s = drawn_s(duty, since, until) - running * (until - since)
+            self.displaced_s += -less_s if self.boost else less_s
+
+    @property
+    def shifted_s(self) -> float:
+        """The running time that it has moved. What a pre-heating stores is counted in the hold."""
+        if self.end is None or not self.shown or self.reason == ReleaseReason.NO_EFFECT:
+            return 0.0
+        if self.stepped:
+            return max(0.0, self.displaced_s)
+        return min(self.end - self.start, self.remaining_s)
 
 
 @dataclass(slots=True)
@@ -44,11 +66,9 @@ class HoldLog:
         self.records = [*recent, record][-MAX_RECORDS:]
 
     def end(self, record: HoldRecord, now: float) -> None:
-        """Close a hold. Only the part of the phase that it displaced counts as shifted."""
+        """Close a hold. Only the running that it displaced counts as shifted."""
         record.end = max(now, record.start)
-        if record.shown and record.reason != ReleaseReason.NO_EFFECT:
-            shifted_s = min(record.end - record.start, record.remaining_s)
-            self.shifted_kwh += record.power_w * shifted_s / HOUR_S / 1000
+        self.shifted_kwh += record.power_w * record.shifted_s / HOUR_S / 1000
 
     def to_data(self) -> dict[str, Any]:
         """Return plain JSON data."""

@@ -20,7 +20,7 @@ from ..sensing.weather import async_recorded
 from ..settings import ApplianceConfig, ApplianceEntities, ApplianceOptions
 from ..texts import async_load_texts
 from ..tracked import reference, resolve
-from . import confirm, selection
+from . import confirm, drift, selection
 from .outdoor import CONF_OUTDOOR, refuse_outdoor, suggest_outdoor
 
 # Most histories are read sooner than a progress screen could be.
@@ -114,20 +114,45 @@ class ApplianceFlow(ConfigSubentryFlow):
         """Show what was learned and what is at stake, and take the settings."""
         assert self._learning is not None
         hass, errors = self.hass, {}
+        is_new = self._before is None
+        # Nothing is picked for a new appliance: any drift is to be its owner's own choice.
+        answers = ({drift.CONF_DRIFT: None} if is_new else {}) | (user_input or {})
         if user_input is not None:
             self._config = confirm.apply(hass, self._config, user_input)
+            if is_new and user_input.keys().isdisjoint((drift.CONF_DRIFT, drift.CONF_ALLOW_HOTTER)):
+                self._config = drift.without_question(self._config)
             if (refusal := self._config.options.contradiction) is not None:
                 errors["base"] = refusal
             if (refusal := refuse_outdoor(hass, self._config)) is not None:
                 errors[CONF_OUTDOOR] = refusal
+            if not errors and user_input.get(drift.CONF_DRIFT) == drift.DriftAnswer.CUSTOM:
+                return await self.async_step_custom_drift()
             if not errors:
                 return await self._async_finish()
         return self.async_show_form(
             step_id="confirm",
-            data_schema=confirm.confirm_schema(hass, self._config),
+            data_schema=confirm.confirm_schema(hass, self._config, answers),
             errors=errors,
             description_placeholders={"name": self._name}
             | confirm.describe(hass, self._config, self._learning.result()),
+            last_step=True,
+        )
+
+    async def async_step_custom_drift(
+        self, user_input: dict[str, Any] | None = None
+    ) -> SubentryFlowResult:
+        """Take the degrees and the longest pause of a custom answer."""
+        errors = {}
+        if user_input is not None:
+            self._config = drift.apply_custom(self.hass, self._config, user_input)
+            if (refusal := self._config.options.contradiction) is None:
+                return await self._async_finish()
+            errors["base"] = refusal
+        return self.async_show_form(
+            step_id="custom_drift",
+            data_schema=drift.custom_schema(self.hass, self._config),
+            errors=errors,
+            description_placeholders=drift.describe(self.hass, self._config),
             last_step=True,
         )
 
@@ -172,7 +197,7 @@ class ApplianceFlow(ConfigSubentryFlow):
         }
 
     def _draft(self, entities: ApplianceEntities) -> ApplianceConfig:
-        defaults = ApplianceOptions.defaults(entities.traits)
+        defaults = replace(ApplianceOptions.defaults(entities.traits), allow_hotter=False)
         outdoor_source = self._outdoor_source(entities)
         if (before := self._before) is None:
             options = replace(defaults, outdoor_source=outdoor_source)
@@ -181,8 +206,12 @@ class ApplianceFlow(ConfigSubentryFlow):
         if entities.appliance_type is not before.entities.appliance_type:
             # A fridge's limits and protections are not a water heater's.
             names = ["min_run_s", "min_rest_s", "max_pause_s", "low_c", "high_c"]
-            names += ["widen_band", "use_own_band"]
+            names += ["widen_band", "use_own_band", "drift_k", "allow_hotter"]
             options = replace(options, **{name: getattr(defaults, name) for name in names})
+        if entities.can_raise_tank and not before.entities.can_raise_tank:
+            options = replace(options, allow_hotter=False)
+        if not entities.has_thermometer:
+            options = replace(options, drift_k=0.0)
         entities = replace(entities, protected_entity=before.entities.protected_entity)
         return ApplianceConfig(before.id, entities, options)
 

@@ -12,9 +12,6 @@ from homeassistant.helpers.selector import (
     BooleanSelector,
     EntitySelector,
     EntitySelectorConfig,
-    NumberSelector,
-    NumberSelectorConfig,
-    NumberSelectorMode,
 )
 
 from ..core.learning import (
@@ -22,7 +19,6 @@ from ..core.learning import (
     LearningStatus,
     Verdict,
     from_celsius,
-    rate_from_celsius,
     to_celsius,
 )
 from ..sensing import NO_VERDICT
@@ -30,12 +26,14 @@ from ..settings import HIGHEST_C, LOWEST_C, MAX_EVENTS_PER_DAY, MAX_PAUSE_MINUTE
 from ..temperature_limits import lowest_setpoint_c
 from ..texts import text
 from ..tracked import reference, resolve
+from . import drift
+from .fields import CONF_MAX_PAUSE, degrees, difference, number_box
 from .outdoor import CONF_OUTDOOR, OUTDOOR_SELECTOR
 
 ADVANCED = "advanced"
 OBSERVE_ONLY = "observe_only"
 _MINUTES = {
-    "max_pause_minutes": "max_pause_s",
+    CONF_MAX_PAUSE: "max_pause_s",
     "min_run_minutes": "min_run_s",
     "min_rest_minutes": "min_rest_s",
 }
@@ -43,15 +41,10 @@ _TEMPERATURES = {"low_temperature": "low_c", "high_temperature": "high_c"}
 _FLAGS = ("widen_band", "use_own_band", "allow_increase")
 
 
-def _number(low: float, high: float, step: float, unit: str | None = None) -> NumberSelector:
-    config = NumberSelectorConfig(min=low, max=high, step=step, mode=NumberSelectorMode.BOX)
-    if unit is not None:
-        config["unit_of_measurement"] = unit
-    return NumberSelector(config)
-
-
-def confirm_schema(hass: HomeAssistant, config: ApplianceConfig) -> probatio.Schema:
-    """Return the form, filled in from `config`, with only the settings that apply."""
+def confirm_schema(
+    hass: HomeAssistant, config: ApplianceConfig, answers: Mapping[str, Any] | None = None
+) -> probatio.Schema:
+    """Return the form, filled in from `config` and `answers`, with only what applies."""
     entities, options, unit = config.entities, config.options, hass.config.units.temperature_unit
     fields: dict[Any, Any] = {}
 
@@ -63,25 +56,25 @@ def confirm_schema(hass: HomeAssistant, config: ApplianceConfig) -> probatio.Sch
         marker = probatio.Optional(key, description=description)
         fields[marker] = EntitySelector(EntitySelectorConfig(domain=domain))
 
-    degrees = _number(from_celsius(LOWEST_C, unit), from_celsius(HIGHEST_C, unit), 0.1, unit)
+    box = number_box(from_celsius(LOWEST_C, unit), from_celsius(HIGHEST_C, unit), 0.1, unit)
     if entities.uses_limits:
         for key, name in _TEMPERATURES.items():
-            add(key, round(from_celsius(getattr(options, name), unit), 1), degrees)
+            add(key, round(from_celsius(getattr(options, name), unit), 1), box)
     if entities.has_thermometer:
         add("widen_band", options.widen_band, BooleanSelector())
     if entities.has_thermometer and entities.traits.category is Category.WATER_HEATER:
         add("use_own_band", options.use_own_band, BooleanSelector())
     if not entities.is_plug:
         add("allow_increase", options.allow_increase, BooleanSelector())
-    add("events_per_day", options.events_per_day, _number(0, MAX_EVENTS_PER_DAY, 1))
+    add("events_per_day", options.events_per_day, number_box(0, MAX_EVENTS_PER_DAY, 1))
     for key, name in _MINUTES.items():
         low, high = (1, MAX_PAUSE_MINUTES) if name == "max_pause_s" else (0, 60)
-        add(key, getattr(options, name) / 60, _number(low, high, 0.5, UnitOfTime.MINUTES))
+        add(key, getattr(options, name) / 60, number_box(low, high, 0.5, UnitOfTime.MINUTES))
     if entities.is_plug:
         add_entity("timer_script", options.timer_script, ["script"])
     flags = [Platform.BINARY_SENSOR, Platform.SWITCH, "input_boolean", "schedule"]
     add_entity("protected_entity", entities.protected_entity, flags)
-    form: dict[Any, Any] = {}
+    form = drift.fields(hass, config, answers or {})
     if entities.is_room:
         source = options.outdoor_source and resolve(hass, options.outdoor_source)
         form[probatio.Optional(CONF_OUTDOOR, description={"suggested_value": source})] = (
@@ -112,6 +105,7 @@ def apply(hass: HomeAssistant, config: ApplianceConfig, form: Mapping[str, Any])
         outdoor_source=reference(hass, form[CONF_OUTDOOR]) if CONF_OUTDOOR in form else None,
         **changes,
     )
+    options = drift.apply(config, options, form)
     return ApplianceConfig(config.id, replace(config.entities, protected_entity=protector), options)
 
 
@@ -119,15 +113,12 @@ def describe(
     hass: HomeAssistant, config: ApplianceConfig, verdict: Verdict | None
 ) -> dict[str, str]:
     """Return the step's text, in the owner's units. There is no verdict if learning failed."""
-    entities, unit = config.entities, hass.config.units.temperature_unit
+    entities = config.entities
     if verdict is None:
         verdict, status, why = NO_VERDICT, LearningStatus.UNSUITABLE, "withdrawn_learning_failed"
     else:
         status, why = verdict.status, f"verdict_{verdict.reason}"
     known = verdict.known
-
-    def degrees(celsius: float) -> str:
-        return f"{round(from_celsius(celsius, unit), 1):g} {unit}"
 
     facts = []
     if known.on_s is not None and known.off_s is not None:
@@ -136,15 +127,15 @@ def describe(
     if known.power_w is not None:
         facts.append(text(hass, "common.found_power", watts=round(known.power_w)))
     if known.t_min is not None and known.t_max is not None:
-        low, high = degrees(known.t_min), degrees(known.t_max)
+        low, high = degrees(hass, known.t_min), degrees(hass, known.t_max)
         facts.append(text(hass, "common.found_band", low=low, high=high))
-    low, high = degrees(config.options.low_c), degrees(config.options.high_c)
+    low, high = degrees(hass, config.options.low_c), degrees(hass, config.options.high_c)
     if entities.is_plug:
         risks = [text(hass, "common.risk_plug")]
         if entities.has_thermometer:
             risks.append(text(hass, "common.risk_limits", low=low, high=high))
     else:
-        shift = f"{round(rate_from_celsius(entities.traits.max_shift_c, unit), 1):g} {unit}"
+        shift = difference(hass, entities.traits.max_shift_c)
         risks = [text(hass, "common.risk_thermostat", shift=shift, low=low, high=high)]
     if entities.traits.category in (Category.FRIDGE, Category.FREEZER):
         risks.append(text(hass, "common.risk_medicines"))
@@ -154,10 +145,10 @@ def describe(
         verdict.model
         and (lowest_c := lowest_setpoint_c(config, verdict.model)) < config.options.low_c
     ):
-        risks.append(text(hass, "common.risk_own_band", lowest=degrees(lowest_c)))
+        risks.append(text(hass, "common.risk_own_band", lowest=degrees(hass, lowest_c)))
     return {
         "status": text(hass, f"entity.sensor.status.state.{status}"),
         "verdict": text(hass, f"common.{why}"),
         "facts": "\n".join(f"- {fact}" for fact in facts),
         "risks": "\n\n".join(risks),
-    }
+    } | drift.describe(hass, config)

@@ -15,29 +15,23 @@ from ..clock import Alarm, Clock
 from ..const import DOMAIN, NAME
 from ..control import DRIVERS, HoldRecord
 from ..control.actuators import Goal
-from ..core.controller import Control, ControllerStatus, Observation, Obstacle
+from ..core.controller import Control, Observation, Obstacle, Order
 from ..core.learning import LearningStatus
 from ..core.messages import Profile
 from ..core.model import ApplianceModel, Direction
 from ..sensing import ApplianceMonitor
 from ..settings import ApplianceConfig
-from ..temperature_limits import LEAST_SHARE, band_share, effective_options, narrowed_margin
 from ..texts import text
+from .reach import Reach
 from .reports import Reports
 from .schedule import EventSchedule
+from .status import CONTROLLER_STATUSES, acting_status
 from .withdrawal import WithdrawalMonitor
 
 OPTED_OUT = "opted_out"
 NO_ROOM = "no_room"
 _HIDDEN_BY_NO_ROOM = (None, Obstacle.WRONG_PHASE, Obstacle.TOO_EARLY, Obstacle.TOO_SHORT)
-_REHEARSED = {ControllerStatus.PAUSED: "would_pause", ControllerStatus.BOOSTING: "would_boost"}
-STATUSES = [
-    LearningStatus.LEARNING,
-    LearningStatus.UNSUITABLE,
-    OPTED_OUT,
-    *ControllerStatus,
-    *_REHEARSED.values(),
-]
+STATUSES = [LearningStatus.LEARNING, LearningStatus.UNSUITABLE, OPTED_OUT, *CONTROLLER_STATUSES]
 # While it runs, the possible pause grows without any sensor saying so.
 _REFRESH_S = 60.0
 
@@ -70,10 +64,11 @@ class Appliance:
             home.hass, self.id, entities, lambda: self.driver.log.records, self.driver.step
         )
         self.withdrawal = WithdrawalMonitor(home.hass, self.id, self.driver, self.monitor)
+        self.orders: dict[str, Order] = {}
+        """Its part in each of the recent and coming events that it has one in."""
         self._listeners: list[Callable[[], None]] = []
         self._refresh = Alarm(home.clock, self._refresh_entities)
-        self._directions = {Direction.REDUCE}
-        self._configured_for: object = None
+        self._reach = Reach(self.driver, self.monitor)
         self._shown: object = None
         self._offered: object = None
         self._missing = False
@@ -121,8 +116,10 @@ class Appliance:
     @callback
     def resume(self) -> None:
         """Release at once, and stay out of the events that are under way."""
-        self.home.schedule.decline_current(self.id)
+        self.home.schedule.decline_current(self.id, self.acted_in)
         self.controller.resume(self.home.clock.now())
+        # The controller has also dropped an event in which only others are pre-heating so far.
+        self.home.appliance_changed(self)
         self.driver.step()
 
     @callback
@@ -141,16 +138,22 @@ class Appliance:
         return lambda: self._listeners.remove(listener)
 
     @property
+    def acted_in(self) -> set[str]:
+        """The recent events in which it has been held or pre-heated."""
+        return {record.event_id for record in self.driver.log.records}
+
+    @property
     def status(self) -> str:
         """One of `STATUSES`."""
-        status = self.controller.status(self.driver.seen)
-        if status in _REHEARSED:
-            return status if self.controller.owes_release else _REHEARSED[status]
+        if (acting := acting_status(self.controller, self.driver.seen)) is not None:
+            return acting
         if not self.config.options.enabled:
             return OPTED_OUT
         if self.withdrawal.reason is not None:
             return LearningStatus.UNSUITABLE
-        return self.monitor.verdict.status if self.controller.model is None else status
+        if self.controller.model is None:
+            return self.monitor.verdict.status
+        return self.controller.status(self.driver.seen)
 
     @property
     def assessment(self) -> str:
@@ -165,7 +168,7 @@ class Appliance:
             return Obstacle.OUT_OF_SERVICE
         if self.withdrawal.forbids_holds and self.config.options.enabled:
             return Obstacle.WITHDRAWN
-        if Direction.REDUCE not in self._directions and obstacle in _HIDDEN_BY_NO_ROOM:
+        if Direction.REDUCE not in self._reach.directions and obstacle in _HIDDEN_BY_NO_ROOM:
             return NO_ROOM
         return obstacle
 
@@ -208,7 +211,7 @@ class Appliance:
         )
         if profile is None:
             return None
-        directions = tuple(d for d in profile.directions if d in self._directions)
+        directions = tuple(d for d in profile.directions if d in self._reach.directions)
         return replace(profile, directions=directions) if directions else None
 
     @property
@@ -223,26 +226,15 @@ class Appliance:
     def observe(self, now: float, control: Control) -> Observation | None:
         """Bring the controller up to date, and say what the sensors show."""
         seen = self.monitor.observe(now, control)
-        self.controller.model = model = self._steady(self.monitor.verdict.model)
+        self.controller.model = self._steady(self.monitor.verdict.model)
         self.withdrawal.update(now, seen, self.config)
         self._align_kind()
-        self._configure(model)
-        if model is not None and control is Control.NORMAL:
-            self._directions = {d for d in Direction if self._has_room(d, model)}
-            self._configure(model)
+        self._reach.update(self.config, control, withdrawn=self.withdrawal.forbids_holds)
         return seen
 
     def goal(self, direction: Direction) -> Goal:
         """Say what a hold that begins now has to achieve."""
-        assert self.controller.model is not None
-        return Goal(
-            direction=direction,
-            config=self.config,
-            model=self.controller.model,
-            limit_c=self.controller.limit_c(direction),
-            temperature_c=self.driver.seen.temperature_c,
-            usual_setpoints_c=self.monitor.usual_setpoints_c,
-        )
+        return self._reach.goal(self.config, direction)
 
     def held(self, record: HoldRecord) -> None:
         """Hear that a hold began or ended."""
@@ -254,12 +246,13 @@ class Appliance:
         self.home.reports.meter(self.id, self.power_w)
         doubts = (self.withdrawal.reason, self.driver.alerts.open)
         holding = self.controller.holding
-        terms = self.controller.protections
-        offered = (model, terms, self.config, seen.control, holding, self._directions, doubts)
+        terms = (self.controller.protections, self.controller.settings, self._reach.directions)
+        offered = (model, terms, self.config, seen.control, holding, doubts)
         if offered != self._offered:
             self._offered = offered
             self.home.appliance_changed(self)
-        shown = (offered, seen.running, self.status, self.obstacle, self.monitor.verdict)
+        doing = (self.status, self.controller.stage, self.driver.log.shifted_kwh, self.orders)
+        shown = (offered, seen.running, doing, self.obstacle, self.monitor.verdict)
         if shown != self._shown:
             self._shown = shown
             self._refresh_entities()
@@ -270,34 +263,12 @@ class Appliance:
         in_force = actuator.undo if self.controller.owes_release else None
         actuator.kind = self.monitor.kind if in_force is None else in_force.kind
 
-    def _configure(self, model: ApplianceModel | None) -> None:
-        options = effective_options(self.config, model)
-        if self.withdrawal.forbids_holds:
-            options = replace(options, enabled=False)
-        measured = self.monitor.measures_running
-        margin = None if model is None else narrowed_margin(model, options, self._directions)
-        if (key := (options, measured, margin)) != self._configured_for:
-            self._configured_for = key
-            self.controller.settings = replace(self.config, options=options).for_controller(
-                measured, margin
-            )
-
-    def _has_room(self, direction: Direction, model: ApplianceModel) -> bool:
-        """Say whether the owner's limits allow a hold from the middle of the band."""
-        known = model.t_min is not None and model.t_max is not None
-        middle_c = ((model.t_min or 0.0) + (model.t_max or 0.0)) / 2 if known else None
-        return (
-            direction in self.controller.settings.directions
-            and band_share(model, effective_options(self.config, model), direction) >= LEAST_SHARE
-            and self.driver.actuator.can_hold(replace(self.goal(direction), temperature_c=middle_c))
-        )
-
     def _steady(self, model: ApplianceModel | None) -> ApplianceModel | None:
         """Keep the cycle that the hub planned with until the event is over."""
         old = self.controller.model
         if model is None or old is None or model is old:
             return model
-        if not (self.controller.holding or self.home.schedule.current):
+        if not (self.controller.holding or self.home.schedule.is_acting):
             return model
         return model.with_cycle_of(old)
 

@@ -174,7 +174,9 @@ class Home:
         # The controller outlives the appliance, and would not hear of a cancellation meanwhile.
         appliance.controller.resume(self.clock.now(), ReleaseReason.SHUTDOWN)
         for event in self.schedule.inbox:
-            appliance.controller.cancel(event.id, self.clock.now())
+            # One that it has acted in is dropped already, and may be resumed after a pre-heating.
+            if event.id not in appliance.acted_in:
+                appliance.controller.cancel(event.id, self.clock.now())
         await appliance.async_stop()
         self.reports.meter(appliance.id, None)
         self.reports.note_holds(
@@ -203,13 +205,21 @@ class Home:
     def _schedule(self, appliance: Appliance) -> None:
         if self._stopped:
             return
-        now = self.clock.now()
+        now, appliance.orders = self.clock.now(), {}
         for event in self.schedule.inbox:
-            if (order := self._part_in(appliance, event)) is None:
-                appliance.controller.cancel(event.id, now)
-            else:
+            if (order := self._part_in(appliance, event)) is not None:
+                appliance.orders[event.id] = order
                 appliance.controller.schedule(order)
+            elif not self._awaits_model(appliance, event):
+                appliance.controller.cancel(event.id, now)
         appliance.driver.step()
+
+    def _awaits_model(self, appliance: Appliance, event: Broadcast) -> bool:
+        """After a restart, a cancellation would cost it the hold that it has pre-heated for."""
+        is_out = event.cancelled or appliance.id in self.schedule.progress(event.id).declined
+        return (
+            appliance.controller.model is None and appliance.config.options.enabled and not is_out
+        )
 
     def _is_taking_part(self, event: Broadcast) -> bool:
         return any(
@@ -218,7 +228,7 @@ class Home:
         )
 
     def _is_on_offer(self, appliance: Appliance, event: Broadcast) -> bool:
-        if any(hold.event_id == event.id for hold in appliance.driver.log.records):
+        if event.id in appliance.acted_in:
             return True
         offer = appliance.offer
         return (

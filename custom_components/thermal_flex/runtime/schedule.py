@@ -1,6 +1,6 @@
 """The event schedule: what the hub has announced, and the owner's exceptions to it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -91,6 +91,12 @@ class EventSchedule:
         return next((e for e in self.inbox if not e.cancelled and e.start <= now < e.end), None)
 
     @property
+    def is_acting(self) -> bool:
+        """Whether an event or its pre-heating is under way."""
+        now = self.now()
+        return any(not e.cancelled and e.begins <= now < e.end for e in self.inbox)
+
+    @property
     def upcoming(self) -> Broadcast | None:
         """The next event to begin."""
         now = self.now()
@@ -133,10 +139,10 @@ class EventSchedule:
                 declined.remove(appliance_id)
         self.save_soon()
 
-    def decline_current(self, appliance_id: str) -> None:
-        """Keep an appliance out of the events that have begun."""
+    def decline_current(self, appliance_id: str, acted_in: Collection[str] = ()) -> None:
+        """Keep an appliance out of the events that have begun, or that it has pre-heated for."""
         for event in self.inbox:
-            if event.start <= self.now():
+            if event.start <= self.now() or event.id in acted_in:
                 self._decline(appliance_id, event)
 
     def announce(self, is_taking_part: Callable[[Broadcast], bool]) -> None:
@@ -197,6 +203,7 @@ class EventSchedule:
                 "start": iso(event.start),
                 "end": iso(event.end),
                 "duration_s": event.duration_s,
+                "lead_s": event.lead_s,
                 "scheme": event.scheme.value,
                 "taking_part": taking_part,
                 "cancelled": event.cancelled,

@@ -56,7 +56,7 @@ class Feeder:
         self.learner = learner
         self.kind = kind
         self.setpoint_c: float | None = None
-        self.is_held = False
+        self.is_held = self.is_stepped = False
         self.outdoor_progress: OutdoorProgress | None = None
         self._entities = entities
         self._vendor = vendor
@@ -76,14 +76,14 @@ class Feeder:
         else:
             self.learner.add_running(time, _ON_OFF.get(value or ""))
 
-    def hold(self, time: float, boost: bool) -> None:
+    def hold(self, time: float, boost: bool, stepped: bool = False) -> None:
         """From now on the plug's state and the setpoint are ours, not the owner's."""
-        self.is_held = True
-        self.learner.hold(time, running=boost)
+        self.is_held, self.is_stepped = True, stepped
+        self.learner.hold(time, running=boost, stepped=stepped)
 
     def release(self, time: float) -> None:
         """They are the owner's again, and may have been changed meanwhile."""
-        self.is_held = False
+        self.is_held = self.is_stepped = False
         self.learner.release(time)
         if self._control is not None:
             self._feed_wishes(time, *self._control)

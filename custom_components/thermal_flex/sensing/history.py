@@ -97,7 +97,7 @@ class _Replay:
         """Whether the learner is at work, so that an error is its own and not the recorder's."""
         self._hass = hass
         self._entity_ids = entity_ids
-        self._holds = [(hold.start, hold.end, hold.boost) for hold in holds]
+        self._holds = [(hold.start, hold.end, hold.boost, hold.stepped) for hold in holds]
         self._marks: deque[tuple[float, Callable[[float], None]]] | None = None
         self._now = now
         self._start = now - HISTORY_S
@@ -182,7 +182,7 @@ class _Replay:
         elif time >= alive_until:
             self._alive_until = None
             away_s = (self._booted_at if self._all_recorded else self._now) - alive_until
-            mid_hold = any(end is None or end > alive_until for _, end, _ in self._holds)
+            mid_hold = any(end is None or end > alive_until for _, end, *_ in self._holds)
             if away_s > (0.0 if mid_hold else BRIEF_ABSENCE_S):
                 self._advance(alive_until)
                 self.feeder.learner.add_gap(alive_until)
@@ -198,10 +198,10 @@ class _Replay:
     def _list_marks(self) -> list[tuple[float, Callable[[float], None]]]:
         # The saved learner may have been saved in mid-hold.
         marks: list[tuple[float, Callable[[float], None]]] = [(self._start, self.feeder.release)]
-        for start, end, boost in self._holds:
+        for start, end, boost, stepped in self._holds:
             if end is None or end > self._start:
                 begin = min(max(start - _ROUNDING_S, self._start), self._now)
-                marks.append((begin, partial(self.feeder.hold, boost=boost)))
+                marks.append((begin, partial(self.feeder.hold, boost=boost, stepped=stepped)))
                 if end is not None:
                     marks.append((min(end + _ROUNDING_S, self._now), self.feeder.release))
         return marks

@@ -128,8 +128,12 @@ class ApplianceMonitor:
     @callback
     def held(self, record: HoldRecord) -> None:
         """Keep a hold of ours out of the model."""
-        start, end, boost = record.start, record.end, record.boost
-        self.supervisor.apply(lambda f: f.hold(start, boost) if end is None else f.release(end))
+        start, end, boost, stepped = record.start, record.end, record.boost, record.stepped
+        self.supervisor.apply(
+            lambda feeder: (
+                feeder.hold(start, boost, stepped) if end is None else feeder.release(end)
+            )
+        )
 
     def observe(self, now: float, control: Control) -> Observation | None:
         """Say what the sensors show."""
@@ -146,6 +150,7 @@ class ApplianceMonitor:
             temperature_c=reading and reading.celsius,
             temperature_at=reading and min(self._reported_at, now),
             metered_at=self._metered_at(),
+            scheduled_at=live.scheduled_at,
         )
 
     def _metered_at(self) -> float | None:

@@ -183,10 +183,16 @@ class LearnerSupervisor:
             self._review_alarm.set(self._clock.now())
 
     def _review(self, feeder: Feeder, since: float | None, now: float) -> None:
-        """Begin a review if one is due, but never in the way of a release."""
+        """Begin a review if one is due, but never in the way of a pause's release.
+
+        A stepped hold lasts for hours, so without one the learner would analyse on the event loop.
+        """
         was_since, setpoint_c, at = self._reviewed
         wait_s = REVIEW_EVERY_S if since == was_since else REVIEW_AT_MOST_EVERY_S
-        if not feeder.is_held and (now - at >= wait_s or feeder.setpoint_c != setpoint_c):
+        if feeder.is_held:
+            wait_s = REVIEW_AT_LEAST_EVERY_S
+        is_paused = feeder.is_held and not feeder.is_stepped
+        if not is_paused and (now - at >= wait_s or feeder.setpoint_c != setpoint_c):
             self._reviewed, self._backlog = (since, feeder.setpoint_c, now), []
             self._review_alarm.set(now + REVIEW_AT_LEAST_EVERY_S)
             self._begin(self._async_review, feeder, now)

@@ -1,10 +1,15 @@
 """What has to hold for every vendor. Each check judges the true device, and not its entity."""
 
-from tests.integration import flows
+import pytest
+
+from tests.integration import flows, paths
+from tests.integration.paths import HOUR
 from tests.integration.vendors.cloud import add, install
 
 # Longer than the slowest poll, which is MELCloud's.
 SETTLE_S = 1200
+# A compressor's shortest rest, two spare minutes, and the next quarter of an hour.
+TIMER_SLACK_S = 300 + 120 + 900
 
 
 async def pause(world, cloud, home_unit=None):
@@ -31,6 +36,14 @@ async def is_left_alone(world, cloud):
     return rig
 
 
+async def allow_steps(world, cloud_class):
+    """Add it with the recommended drift, and for a tank the consent to hotter water."""
+    is_tank = cloud_class.kind == "water_heater"
+    cloud = cloud_class(world.hass, is_drawn_on=is_tank)
+    await add(world, cloud, choices=paths.TANK if is_tank else paths.ROOM)
+    return cloud
+
+
 class Device:
     cloud = None
 
@@ -38,6 +51,29 @@ class Device:
 class Pauses(Device):
     commands = 2
     """How many commands a pause and its release take."""
+
+    stepped_commands = 4
+    """How many a pre-heating or a long hold takes: two steps out, one back and a release."""
+
+    async def test_a_day_of_long_events_keeps_to_its_quota_and_ends_on_its_schedule(self, world):
+        cloud = await allow_steps(world, self.cloud)
+        before, events, sign = cloud.truth, 2, 1 if cloud.plant.heats else -1
+        for _ in range(events):
+            event = await paths.announce(world, duration_s=4.0 * HOUR)
+            await paths.run_to(world, event.start - HOUR)
+            assert sign * (cloud.target - cloud.usual) > 0, cloud.commands
+            await paths.run_to(world, event.start + 0.75 * HOUR)
+            assert sign * (cloud.target - cloud.usual) < 0, cloud.commands
+            await paths.run_to(world, event.recovered + SETTLE_S)
+            assert cloud.truth == before, cloud.commands
+        if cloud.is_drawn_on:
+            # A draw can take a tank to its limit, after which it is held again.
+            assert len(cloud.commands) <= events * 3 * self.stepped_commands, cloud.commands
+        else:
+            assert paths.appliance_events(world) == events * paths.STAGES, world.reasons
+            assert len(cloud.commands) == events * 2 * self.stepped_commands, cloud.commands
+        assert "overridden" not in world.reasons
+        assert not world.issues
 
     async def round_trip(self, world, cloud, home_unit=None):
         before = cloud.truth
@@ -126,6 +162,17 @@ class Timed(Device):
         sent = list(cloud.commands)
         await world.run(3600, until=lambda: cloud.truth == before)
         assert cloud.commands == sent
+
+    @pytest.mark.parametrize("dies_s", [-HOUR, HOUR], ids=["pre-heating", "hold"])
+    async def test_its_timer_outlasts_every_step_and_ends_soon_after(self, world, dies_s):
+        cloud = await allow_steps(world, self.cloud)
+        before, event = cloud.truth, await paths.announce(world)
+        await paths.run_to(world, event.start + dies_s)
+        due_in_s = world.rigs[0].appliance.controller.held_until - world.now
+        world.halt()
+        assert len(cloud.commands) > 1
+        ended_in_s = await world.run(8 * HOUR, until=lambda: cloud.truth == before)
+        assert 0 < ended_in_s - due_in_s <= TIMER_SLACK_S
 
 
 class LearnsInAuto(Device):

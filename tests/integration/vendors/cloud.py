@@ -11,7 +11,7 @@ from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util.unit_conversion import TemperatureConverter
 from homeassistant.util.unit_system import METRIC_SYSTEM, US_CUSTOMARY_SYSTEM
 
-from tests.integration.devices import Plant
+from tests.integration.devices import DrawnPlant, Plant
 from tests.integration.world import KINDS, past
 
 NEXT_STEP = "next step"
@@ -33,13 +33,15 @@ class Cloud:
     has_holds = True
     has_thermometer = True
     off_replaces_setpoint = False
+    is_drawn_on = False
     lag_s = 0.0
     """How long the cloud takes to carry out, and to show, a command that it has accepted."""
 
     def __init__(self, hass, **traits):
         self.hass = hass
         vars(self).update(traits)
-        self.plant = replace(Plant(*KINDS[self.kind][3]), setpoint_c=self._celsius(self.usual))
+        plant = (DrawnPlant if self.is_drawn_on else Plant)(*KINDS[self.kind][3])
+        self.plant = replace(plant, setpoint_c=self._celsius(self.usual))
         self.scheduled, self.hold, self.ends, self.off = self.usual, None, None, False
         self.commands, self._pending, self._pushed = [], [], None
 
@@ -151,12 +153,14 @@ async def install(world, cloud, home_unit=None):
     return await world.install(cloud.kind, cls=await _connect(world, cloud, home_unit))
 
 
-async def add(world, cloud, home_unit=None):
+async def add(world, cloud, home_unit=None, choices=None):
     """Make it a metered appliance that has been learned, and is in the middle of a run."""
     cls, wiring = await _connect(world, cloud, home_unit), {"own_running": False}
     if not cloud.has_thermometer:
         wiring |= {"own_temperature": False, "temperature_sensor": PROBE}
-    rig = await world.add(cloud.kind, cls=cls, position_s=POSITION_S, wiring=wiring)
+    rig = await world.add(
+        cloud.kind, cls=cls, position_s=POSITION_S, wiring=wiring, choices=choices
+    )
     if not cloud.has_thermometer:
         rig.temperature_sensor = PROBE
         await world.settle()

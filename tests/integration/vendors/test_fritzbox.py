@@ -57,6 +57,7 @@ class Fritz(Cloud):
 
 class TestFritz(checks.Pauses):
     cloud = Fritz
+    stepped_commands = 8  # It is local, and moves in half degrees.
 
     @pytest.mark.parametrize("night", [19.0, 18.0, 17.0])
     async def test_a_night_setback_in_mid_pause_stands(self, world, night):

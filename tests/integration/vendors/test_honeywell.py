@@ -83,6 +83,7 @@ class TestWithHoldUntil(checks.Timed):
 class TestHoneywell(checks.KeepsHolds):
     cloud = Honeywell
     commands = 3  # The heating and the cooling hold are cleared one by one.
+    stepped_commands = 5
 
     async def test_without_home_assistant_it_recovers_at_its_next_period(self, world):
         await checks.pause(world, cloud := Honeywell(world.hass))

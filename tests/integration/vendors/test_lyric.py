@@ -74,3 +74,4 @@ class Lyric(Cloud):
 class TestLyric(checks.KeepsHolds, checks.Timed):
     cloud = Lyric
     commands = 4  # The setpoint, the hold's end, the setpoint again, and the release.
+    stepped_commands = 6

@@ -2,9 +2,9 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from homeassistant.const import ATTR_ENTITY_ID
 from homeassistant.core import HomeAssistant, State, callback
@@ -32,6 +32,17 @@ class Goal:
     temperature_c: float | None
     usual_setpoints_c: Collection[float] = ()
     """What its owner and its schedule use, and so could not be told from a value of ours."""
+    shift_k: float | None = None
+    """How far a stepped hold wants the setpoint from the owner's; None for any other hold."""
+
+
+class SetpointGrid(NamedTuple):
+    """The steps that a setpoint can take from the owner's, smallest first."""
+
+    reduce_k: tuple[float, ...] = ()
+    increase_k: tuple[float, ...] = ()
+    max_steps: int = 0
+    """How many of them one hold may use."""
 
 
 class Actuator(ABC):
@@ -97,6 +108,20 @@ class Actuator(ABC):
         """Say whether somebody has changed something else while our change is still in place."""
         state, change = self.state, self.undo
         return state is not None and change is not None and change.is_interrupted(state)
+
+    def grid(self, reduce: Goal, increase: Goal) -> SetpointGrid:
+        """Say which steps a hold that begins now could take. Only a thermostat has any."""
+        return SetpointGrid()
+
+    def is_within_limits(self, goal: Goal) -> bool:
+        """Say whether the step that the present hold wants keeps to the owner's limits."""
+        return True
+
+    async def async_step(
+        self, undo: Change, goal: Goal, until: float, save: Callable[[], Awaitable[bool]]
+    ) -> None:
+        """Take a further step, once `save` has put it on disk. Only a thermostat is asked to."""
+        raise NotImplementedError
 
     @abstractmethod
     def can_hold(self, goal: Goal) -> bool:

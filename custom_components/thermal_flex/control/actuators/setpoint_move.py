@@ -5,8 +5,9 @@ from math import ceil, floor, inf
 from homeassistant.const import UnitOfTemperature
 from homeassistant.core import State
 
+from ...core.controller.allowance import warms
 from ...core.learning import from_celsius, rate_from_celsius
-from ...core.model import Direction, Kind
+from ...core.model import Direction
 from ...temperature_limits import lowest_setpoint_c
 from .base import Goal
 from .readings import SETPOINT, SETPOINT_HIGH, SETPOINT_LOW, number
@@ -16,7 +17,11 @@ _CLEARANCE_C = 0.5
 # A thermostat that keeps a gap between its two setpoints would push the other one along.
 _RANGE_GAP_C = 2.0
 _SMALLEST_STEP = 0.5
+# A smaller move can be lost where a setpoint is converted to the other unit and then cut off.
+_LEAST_CONVERTED_K = 1.0
 _ROUNDING = 1e-6
+# Setpoints are sent with two decimals.
+_SHOWN_ROUNDING = 0.01
 # Setpoints that are closer than this look the same on a device.
 _INDISTINCT = 0.2
 
@@ -31,12 +36,11 @@ def moved_setpoint(
     or two further, to a value that neither a person nor a schedule is likely to choose.
     """
     model, attributes = goal.model, state.attributes
-    warms = (model.kind is Kind.COOLING) == (goal.direction is Direction.REDUCE)
-    sign, degrees = (1 if warms else -1), rate_from_celsius(1.0, unit)
+    sign, degrees = _sign(goal), rate_from_celsius(1.0, unit)
     original = float(attributes[attribute])
 
     needed, wanted = 0.0, degrees * goal.config.entities.traits.max_shift_c
-    far_c = model.t_min if warms else model.t_max
+    far_c = model.t_min if sign > 0 else model.t_max
     if far_c is not None and goal.limit_c is not None:
         if goal.temperature_c is not None:
             needed = degrees * sign * (goal.temperature_c - far_c)
@@ -45,28 +49,71 @@ def moved_setpoint(
         if (own := number(attributes.get("current_temperature"))) is not None:
             wanted = max(wanted, sign * (own - original) + degrees * 2 * _CLEARANCE_C)
 
-    # Whole steps from the original land on the device's own grid. Whole degrees suit any device.
-    known_step = step_c if unit == UnitOfTemperature.CELSIUS else None
-    step = max(number(attributes.get("target_temp_step")) or known_step or 1.0, _SMALLEST_STEP)
+    step = _step(state, unit, step_c)
     room = _room(state, attribute, goal, unit, sign)
     most = floor(room / step + _ROUNDING)
     least = min(ceil(wanted / step - _ROUNDING), most)
     if step * least <= max(needed, 0.0):
         return None
-    usual = [from_celsius(celsius, unit) for celsius in goal.usual_setpoints_c]
 
     def likelihood(value: float) -> tuple[bool, bool]:
-        return any(abs(value - each) < _INDISTINCT for each in usual), value.is_integer()
+        return _is_usual(value, goal, unit), value.is_integer()
 
     values = (round(original + sign * step * steps, 2) for steps in range(least, most + 1))
     return min(values, key=likelihood)
 
 
+def possible_shifts_k(
+    state: State, attribute: str, goal: Goal, unit: str, step_c: float | None, device_unit: str
+) -> tuple[float, ...]:
+    """Return every move that a stepped hold could make on the device's own grid, smallest first.
+
+    A value that the owner or a schedule uses is left out, as it could not be told from theirs.
+    """
+    step_k = _step(state, device_unit, step_c) / rate_from_celsius(1.0, device_unit)
+    room_k = _room(state, attribute, goal, unit, _sign(goal)) / rate_from_celsius(1.0, unit)
+    least = 1 if device_unit == unit else ceil(_LEAST_CONVERTED_K / step_k - _ROUNDING)
+    shifts_k = (step_k * steps for steps in range(least, floor(room_k / step_k + _ROUNDING) + 1))
+    original = float(state.attributes[attribute])
+    return tuple(k for k in shifts_k if not _is_usual(shifted(original, k, goal, unit), goal, unit))
+
+
+def shifted(original: float, shift_k: float, goal: Goal, unit: str) -> float:
+    """Return the setpoint that lies `shift_k` from the owner's, in the goal's direction."""
+    return round(original + _sign(goal) * rate_from_celsius(shift_k, unit), 2)
+
+
+def is_within_limits(setpoint: float, goal: Goal, unit: str) -> bool:
+    """Say whether a moved setpoint stops short of the owner's limit on its side."""
+    return _sign(goal) * (setpoint - from_celsius(_bound_c(goal), unit)) <= _SHOWN_ROUNDING
+
+
+def _sign(goal: Goal) -> int:
+    return 1 if warms(goal.direction, goal.model) else -1
+
+
+def _step(state: State, unit: str, step_c: float | None) -> float:
+    """Whole steps from the original land on the device's own grid. Whole degrees suit any."""
+    known_step = step_c if unit == UnitOfTemperature.CELSIUS else None
+    stated_step = number(state.attributes.get("target_temp_step"))
+    return max(stated_step or known_step or 1.0, _SMALLEST_STEP)
+
+
+def _is_usual(setpoint: float, goal: Goal, unit: str) -> bool:
+    usual = (from_celsius(celsius, unit) for celsius in goal.usual_setpoints_c)
+    return any(abs(setpoint - each) < _INDISTINCT for each in usual)
+
+
+def _bound_c(goal: Goal) -> float:
+    if _sign(goal) > 0:
+        return goal.config.options.high_c
+    return lowest_setpoint_c(goal.config, goal.model)
+
+
 def _room(state: State, attribute: str, goal: Goal, unit: str, sign: int) -> float:
     """How far the setpoint may go."""
-    options, attributes = goal.config.options, state.attributes
+    attributes, bound_c = state.attributes, _bound_c(goal)
     original, degrees = float(attributes[attribute]), rate_from_celsius(1.0, unit)
-    bound_c = options.high_c if sign > 0 else lowest_setpoint_c(goal.config, goal.model)
     device_bound = number(attributes.get("max_temp" if sign > 0 else "min_temp"))
     room = min(
         degrees * goal.config.entities.traits.max_shift_c,

@@ -4,7 +4,7 @@ It is never switched off, so it goes on regulating whatever happens to Home Assi
 """
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 from datetime import timedelta
 from math import ceil, inf
@@ -19,17 +19,17 @@ from homeassistant.const import (
 )
 from homeassistant.core import State
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.entity_component import async_update_entity
+from homeassistant.helpers.entity_component import DATA_INSTANCES, async_update_entity
 
 from ...const import DOMAIN
 from ...core.controller import Control
 from ...core.device import Change, DeviceState, ForeignCall, SetpointChange
 from ...core.learning import to_celsius
 from ...core.model import HOUR_S, MINUTE_S, Direction
-from . import readings
-from .base import Actuator, Goal
+from . import readings, setpoint_move
+from .base import Actuator, Goal, SetpointGrid
+from .quota import max_steps
 from .readings import SETPOINT_HIGH, SETPOINT_LOW, number
-from .setpoint_move import moved_setpoint
 from .vendors import Action, Move
 
 # The device's own timer is the fallback, so it runs out just after our release is due.
@@ -57,6 +57,37 @@ class Thermostat(Actuator):
     def _preset_key(self) -> str:
         return "operation_mode" if self.domain == Platform.WATER_HEATER else "preset_mode"
 
+    @property
+    def _device_unit(self) -> str:
+        """The unit that the device works in, which its state does not show."""
+        component = self.hass.data.get(DATA_INSTANCES, {}).get(self.domain)
+        entity = component and component.get_entity(self.entity.entity_id or "")
+        # Newer releases put "native_" before the name.
+        native = getattr(entity, "native_temperature_unit", None)
+        return str(native or getattr(entity, "temperature_unit", self._unit))
+
+    @override
+    def grid(self, reduce: Goal, increase: Goal) -> SetpointGrid:
+        state, vendor = self.entity.state, self.vendor
+        if state is None or not (
+            attribute := readings.setpoint_attribute(state, self.kind, vendor)
+        ):
+            return SetpointGrid()
+        reduce_k, increase_k = (
+            setpoint_move.possible_shifts_k(
+                state, attribute, goal, self._unit, vendor.step_c, self._device_unit
+            )
+            for goal in map(self._without_reserved, (reduce, increase))
+        )
+        return SetpointGrid(reduce_k, increase_k, max_steps(self.hass, state.entity_id))
+
+    @override
+    def is_within_limits(self, goal: Goal) -> bool:
+        if not isinstance(change := self.undo, SetpointChange) or goal.shift_k is None:
+            return True
+        moved = setpoint_move.shifted(change.original, goal.shift_k, goal, self._unit)
+        return setpoint_move.is_within_limits(moved, goal, self._unit)
+
     @override
     def can_hold(self, goal: Goal) -> bool:
         return self.prepare("", goal) is not None
@@ -68,9 +99,22 @@ class Thermostat(Actuator):
             attribute := readings.setpoint_attribute(state, self.kind, vendor)
         ):
             return None
-        if (moved := moved_setpoint(state, attribute, goal, self._unit, vendor.step_c)) is None:
+        if goal.shift_k is None:
+            goal = self._without_reserved(goal)
+            moved = setpoint_move.moved_setpoint(state, attribute, goal, self._unit, vendor.step_c)
+        else:
+            original = float(state.attributes[attribute])
+            moved = setpoint_move.shifted(original, goal.shift_k, goal, self._unit)
+        if moved is None:
             return None
         return self.describe_move(event_id, goal.direction, state, attribute, moved)
+
+    def _without_reserved(self, goal: Goal) -> Goal:
+        if (reserved := self.vendor.reserved) is None:
+            return goal
+        celsius = to_celsius(reserved(), self._unit)
+        usual_c = [each for each in (*goal.usual_setpoints_c, celsius) if each is not None]
+        return replace(goal, usual_setpoints_c=usual_c)
 
     def describe_move(
         self, event_id: str, direction: Direction, state: State, attribute: str, moved: float
@@ -102,9 +146,37 @@ class Thermostat(Actuator):
         # Somebody may have got there first while the record was being written.
         if undo.wish is not None or self.control() is not Control.NORMAL:
             return
+        await self._async_move(undo, goal, until, sets_timer=undo.timed)
+
+    @override
+    async def async_step(
+        self, undo: Change, goal: Goal, until: float, save: Callable[[], Awaitable[bool]]
+    ) -> None:
+        assert isinstance(undo, SetpointChange)
+        assert goal.shift_k is not None
+        if self._needs_refresh():
+            await self._async_refresh()
+        if not self._may_step(undo):
+            return
+        moved = setpoint_move.shifted(undo.original, goal.shift_k, goal, self._unit)
+        undo.step_to(moved, self._clock.now())
+        if await save() and self._may_step(undo):
+            renews = undo.timed and not self.vendor.keeps_timer
+            await self._async_move(undo, goal, until, sets_timer=renews)
+
+    def _may_step(self, undo: SetpointChange) -> bool:
+        return undo is self.undo and self.ledger.may_step(self._clock.now())
+
+    async def _async_move(
+        self, undo: SetpointChange, goal: Goal, until: float, *, sets_timer: bool
+    ) -> None:
         self._refreshed_at = -inf
         actions = [self._write(undo.setpoints)]
-        if undo.timed and (timed := self.vendor.timed) is not None:
+        if sets_timer and (timed := self.vendor.timed) is not None:
+            if goal.shift_k is not None:
+                # It goes on cycling, so the release may have to wait out a phase that just began.
+                options, reduces = goal.config.options, goal.direction is Direction.REDUCE
+                until += options.min_rest_s if reduces else options.min_run_s
             minutes = ceil((until - self._clock.now()) / MINUTE_S) + _TIMER_SLACK_MINUTES
             celsius = round(to_celsius(undo.moved, self._unit) or 0.0, 1)
             actions = timed(Move(actions[0], celsius, timedelta(minutes=minutes)))

@@ -65,11 +65,15 @@ class Vendor:
     """The call that goes back to a programme. Any other has its setpoint written back."""
     timed: Callable[[Move], list[Action]] | None = None
     """An override that ends by itself, for the programmes that can be resumed."""
+    keeps_timer: bool = False
+    """Whether a new setpoint leaves the end of that override alone. If not, a step renews it."""
     heats_in_auto: bool = False
     delay_s: float = 0.0
     """How late its state can be even after a call."""
     step_c: float | None = None
     """The step of its setpoint, where the entity does not say."""
+    reserved: Callable[[], str | None] | None = None
+    """Reads a setpoint, in the home's unit, that would be taken for another programme's."""
     refusal: EntityRefusal | None = None
 
 
@@ -163,6 +167,7 @@ VENDORS: dict[tuple[str, str], Vendor] = {
         programme=lambda state: "boost" if _preset(state) == "boost" else _by_mode(state),
         resume={SCHEDULE: _BOOST_OFF, MANUAL: _BOOST_OFF},
         timed=_timer("hive", "boost_heating_on", "temperature", "time_period"),
+        keeps_timer=True,
         heats_in_auto=True,
         delay_s=120.0,
         step_c=_HALF_DEGREE,
@@ -177,6 +182,7 @@ VENDORS: dict[tuple[str, str], Vendor] = {
         programme=_by_preset({"NoHold": SCHEDULE} | _LYRIC_HOLDS),
         resume={SCHEDULE: _set_preset("NoHold")},
         timed=_lyric_timer,
+        keeps_timer=True,
         delay_s=_POLLED_S,
     ),
     ("melcloud", _CLIMATE): replace(_WRITTEN_BACK, delay_s=60.0),
@@ -239,14 +245,16 @@ def vendor_of(hass: HomeAssistant, entity_id: str | None) -> Vendor:
         case "homekit_controller", "climate":
             return _homekit_ecobee(hass, entry) or row
         case "honeywell", "climate" if hass.services.has_service("honeywell", "set_hold_until"):
-            return replace(row, timed=_honeywell_timer)
+            return replace(row, timed=_honeywell_timer, keeps_timer=True)
         case "overkiz", "climate":
             return _OVERKIZ_CLIMATES.get(_model(hass, entry), row)
         case "overkiz", "water_heater" if _model(hass, entry).startswith("AtlanticPassAPC"):
             # It shows the setpoint in force, which may be the eco one, but sets the comfort one.
             return Vendor(refusal=EntityRefusal.EDITS_PROGRAMME)
         case "vicare", "water_heater":
-            return replace(row, programme=partial(_vicare_programme, hass, entry))
+            programme = partial(_vicare_programme, hass, entry)
+            second = partial(_sibling_state, hass, entry, "dhw_secondary_temperature")
+            return replace(row, programme=programme, reserved=second)
     return row
 
 
@@ -263,6 +271,11 @@ def _sibling(
         if each.translation_key == key or (name and (each.original_name or "").endswith(name)):
             return each.entity_id
     return None
+
+
+def _sibling_state(hass: HomeAssistant, entry: er.RegistryEntry, key: str) -> str | None:
+    state = hass.states.get(_sibling(hass, entry, key) or "")
+    return None if state is None else state.state
 
 
 def _homekit_ecobee(hass: HomeAssistant, entry: er.RegistryEntry) -> Vendor | None:
@@ -290,9 +303,9 @@ def _vicare_programme(hass: HomeAssistant, entry: er.RegistryEntry, state: State
         return "between periods"
 
     def shows(key: str) -> bool:
-        number = hass.states.get(_sibling(hass, entry, key) or "")
+        number = _sibling_state(hass, entry, key)
         try:
-            return number is not None and abs(float(number.state) - shown) < _HALF_DEGREE
+            return number is not None and abs(float(number) - shown) < _HALF_DEGREE
         except ValueError:
             return False
 

@@ -105,6 +105,18 @@ def test_a_cycle_is_remembered_after_its_readings_have_gone():
     assert covers(tank.model.hygiene_due, at(15, 2))
 
 
+def test_a_tank_whose_every_rest_meets_a_daily_event_stays_ready():
+    tank = Tank().live(at(4))
+    before = tank.model
+    for day in range(4, 13):
+        tank.live(at(day, 14)).live(at(day, 17), 5.0).live(at(day, 21), -8.0)
+        tank.live(at(day + 1), -3.0)
+    after = tank.model
+    assert (tank.protected, after.hygiene_due) == ([], ())
+    assert (after.t_max, after.w_per_h) == pytest.approx((before.t_max, before.w_per_h), rel=0.02)
+    assert after.hourly_duty[19] > 0.5 * before.hourly_duty[19]
+
+
 def test_a_new_setting_is_not_expected_again():
     tank = Tank().live(at(5))
     tank.top_c += 8

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from ..model import DAY_S, HOUR_S, HeatStore, Kind, Pattern
+from .held_hours import HeldHours, Hours, study_held_hours
 from .hygiene import seen_cycles
 from .load import Series, watched_hours
 from .logs import LogStep, pieces
@@ -13,8 +14,8 @@ from .phases import Phase, Span, cycles, disturb, lengths, recent, since_last_ch
 from .records import Records
 from .response import Response, fit_response
 from .robust import median, quantile, spread, weighted_quantile
-from .tank import HOT_C, Tank, hourly_duty, study_store, study_tank
-from .timeline import Source, Timeline, build_timeline, certain_kind, presumed_kind
+from .tank import Tank, hourly_duty, study_store, study_tank
+from .timeline import Source, Timeline, build_timeline, certain_kind, holds_water, presumed_kind
 from .verdict import Category, Findings, Hints
 
 # A week evens out weekdays and weekends. A tank runs only once or twice a day, so it needs more.
@@ -23,6 +24,8 @@ _DRAWS_WINDOW_S = 21 * DAY_S
 # A room's load is fitted over longer, to have met more kinds of weather.
 _ROOM_WINDOW_S = 14 * DAY_S
 _CLOCKLIKE_SPREAD = 0.3
+# One long event a week leaves enough of a tank's busy hours to show its draws. Two may not.
+_MOST_HELD_SHARE = 0.1
 # The share of cycles that count as ordinary, and the most of the band that they may overshoot by.
 _ORDINARY_CYCLES, _MOST_OVERSHOOT = 0.9, 0.25
 LONGEST_REST_S = 8 * HOUR_S
@@ -47,6 +50,7 @@ class Analysis:
     is_room: bool = False
     watched: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     """The seconds of each hour, since 1970, that it was left alone, and of those, running."""
+    held: HeldHours = field(default_factory=HeldHours)
     setpoints: Series = ()
     outdoor: Series = ()
     forecast: Series = ()
@@ -82,7 +86,7 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
 
     tank, hygiene = None, records.hygiene
     pattern = Pattern.CYCLE if used else None
-    if kind is Kind.HEATING and _holds_water(hints, line):
+    if kind is Kind.HEATING and holds_water(hints, curve):
         raises = records.raises(now)
         tank = study_tank(curve, recent(line.phases, _DRAWS_WINDOW_S), raises)
         if tank:
@@ -92,7 +96,7 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
             line.phases = disturb(line.phases, tank.hygiene, rest_too=True)
             usable = set(recent(line.phases, _DRAWS_WINDOW_S))
             used = [phase for phase in used if phase in usable]
-        if used and _follows_draws(tank, used):
+        if used and (_follows_draws(tank, used) or _may_hide_draws(records, now)):
             pattern, used = Pattern.DRAWS, recent(line.phases, _DRAWS_WINDOW_S)
 
     known = replace(
@@ -104,9 +108,18 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
     )
     known = _with_power(known, line, used, hints)
     setpoints, store, overshoot_k = _known(records.setpoint.steps()), None, (0.0, 0.0)
+    watched_from = min(used[0].start if used else now, now - _ROOM_WINDOW_S * is_room)
+    watched: Hours
+    if is_room:
+        watched, held = _hours(line, records, (watched_from, now), [], by_cycle=True)
+    else:
+        watched = watched_hours(line.phases, watched_from, records.interventions(now))
+        held = HeldHours(records.free_duty)
     if pattern is Pattern.DRAWS:
-        not_on_offer = records.interventions(now) + (tank.hygiene if tank else [])
-        duty = hourly_duty(line.phases, now - _DRAWS_WINDOW_S, not_on_offer)
+        # A hold may have set aside the run of a hygiene cycle, which is still not on offer.
+        not_on_offer = [*(tank.hygiene if tank else ()), *(hygiene if records.holds(now) else ())]
+        free, held = _hours(line, records, (now - _DRAWS_WINDOW_S, now), not_on_offer)
+        duty = hourly_duty(free, held.duty)
         shift_k = median([_shift_k(setpoints, phase.start) for phase in used] or [0.0])
         known = _with_tank(replace(known, hourly_duty=duty), tank, shift_k)
         store = study_store(curve, used, duty, shift_k)
@@ -123,7 +136,6 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         for piece in pieces(records.setpoint.steps(), now)
         if piece.value is not None and piece.end > now - _CYCLE_WINDOW_S
     )
-    watched_from = min(used[0].start if used else now, now - _ROOM_WINDOW_S * is_room)
     return Analysis(
         now=now,
         timeline=line,
@@ -136,19 +148,29 @@ def analyse(records: Records, hints: Hints, now: float) -> Analysis:
         overshoot_k=overshoot_k,
         response=response if pattern is Pattern.CYCLE else None,
         is_room=is_room,
-        watched=watched_hours(
-            line.phases, watched_from, records.interventions(now), by_cycle=is_room
-        ),
+        watched=watched,
+        held=held,
         setpoints=setpoints,
         outdoor=_known(records.outdoor.points()),
         forecast=records.outdoor.forecast,
     )
 
 
-def _holds_water(hints: Hints, line: Timeline) -> bool:
-    values = line.curve.values
-    hot = bool(values) and quantile(values, 0.75) >= HOT_C
-    return hot or hints.category is Category.WATER_HEATER
+def _hours(
+    line: Timeline,
+    records: Records,
+    window: Span,
+    not_on_offer: list[Span],
+    *,
+    by_cycle: bool = False,
+) -> tuple[Hours, HeldHours]:
+    """Return the hours that were left alone, and what is known of those that we held."""
+    start, now = window
+    holds = [span for span in records.holds(now) if span[1] > start - DAY_S]
+    others = not_on_offer + records.switched_off.spans(now)
+    free = watched_hours(line.phases, start, holds + others, by_cycle=by_cycle)
+    whole = watched_hours(line.phases, start, others, by_cycle=by_cycle) if holds else free
+    return free, study_held_hours(free, whole, records.free_duty)
 
 
 def _follows_draws(tank: Tank | None, used: list[Phase]) -> bool:
@@ -157,6 +179,13 @@ def _follows_draws(tank: Tank | None, used: list[Phase]) -> bool:
     if tank is None or tank.draws_seen or not rests:
         return True
     return spread(rests) > _CLOCKLIKE_SPREAD or median(rests) > LONGEST_REST_S
+
+
+def _may_hide_draws(records: Records, now: float) -> bool:
+    """Events fall in the busy hours, and between them a tank may cycle like a clock."""
+    since = now - _CYCLE_WINDOW_S
+    held_s = sum(end - max(start, since) for start, end in records.holds(now) if end > since)
+    return held_s > _MOST_HELD_SHARE * _CYCLE_WINDOW_S
 
 
 def _timing(used: list[Phase]) -> Findings:

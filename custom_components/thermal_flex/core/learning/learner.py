@@ -206,6 +206,7 @@ class Learner:
                 return result
         analysis = analyse(records, self.hints, now)
         records.hygiene = list(analysis.hygiene)
+        records.free_duty = dict(analysis.held.last_free)
         self._watch.adopt(analysis)
         verdict = judge(analysis, self.hints)
         self._result = _Result(analysis, verdict, records.changes, self._watch.tracker.changes)

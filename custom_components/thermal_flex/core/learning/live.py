@@ -121,6 +121,10 @@ class Tracker:
         """End the hold. A slow sensor may still be about to report it."""
         self._released = min(self._released, time)
 
+    def keep_change(self) -> None:
+        """Let the last change stand, as a setpoint of ours may end the phase however short."""
+        self._before_change = None
+
     def forget_start(self) -> None:
         """Stop trusting the time in this phase, as the temperature has left its usual course."""
         self._position, self._before_change = Position(self._position.running), None

@@ -41,6 +41,8 @@ _SLOPE_PRIOR = 0.05
 # Days of history that make a forecast as good as it gets; fewer show too little of the weather.
 _ENOUGH_DAYS = 5.0
 _LEAST_ERROR, _UNTRIED_ERROR = 0.02, 0.3
+# The fit cannot see its error at hours that are held on most days, so this much is added.
+_HELD_ERROR = 0.04
 
 Series = Sequence[tuple[float, float]]
 """(time, value), in order of time."""
@@ -57,6 +59,11 @@ class DailyLoad:
     error: float = 0.0
 
 
+def with_catch_up(held: list[Span]) -> list[Span]:
+    """Return holds in order, each with the time after it in which the load is not yet as usual."""
+    return sorted((begin, end + min(end - begin, _LONGEST_CATCH_UP_S)) for begin, end in held)
+
+
 def watched_hours(
     phases: list[Phase], start: float, held: list[Span], *, by_cycle: bool = False
 ) -> dict[int, tuple[float, float]]:
@@ -64,7 +71,7 @@ def watched_hours(
 
     `by_cycle` spreads each run over its cycle, so that it does not matter where the hours fall.
     """
-    skipped = sorted((begin, end + min(end - begin, _LONGEST_CATCH_UP_S)) for begin, end in held)
+    skipped = [span for span in with_catch_up(held) if span[1] > start]
     hours: dict[int, tuple[float, float]] = {}
     for begin, stop, duty in _duties([p for p in phases if p.end > start], by_cycle=by_cycle):
         for time, end in _outside(max(start, begin), stop, skipped):
@@ -127,11 +134,16 @@ def steady_load(used: list[Phase], on_s: float, off_s: float, hours: Sequence[in
 
 
 def room_load(
-    watched: Mapping[int, tuple[float, float]], outdoor: Series, forecast: Series, now: float
+    watched: Mapping[int, tuple[float, float]],
+    outdoor: Series,
+    forecast: Series,
+    now: float,
+    held_duty: Mapping[int, float],
 ) -> DailyLoad:
     """Fit a room's load as a level for each hour of the day, plus a slope times the weather.
 
     Without an outdoor temperature, the load over the day before stands in for the weather.
+    `held_duty` has the mean duty at the hours of the day that were seldom left alone.
     """
     duty = {hour: running_s / seen_s for hour, (seen_s, running_s) in sorted(watched.items())}
     this_hour = int(now // HOUR_S)
@@ -149,6 +161,10 @@ def room_load(
         for hour in duty
     }
     levels, slope = _fit(duty, weather, weights)
+    for index, share in held_duty.items():
+        past = [weather[hour] for hour in range(first, this_hour) if hour % HOURS == index]
+        if past:
+            levels[index] = share - slope * fmean(past)
 
     def fitted(hour: int) -> float:
         return levels[hour % HOURS] + slope * weather[hour]
@@ -164,6 +180,8 @@ def room_load(
     # Hours at rest are easy to foresee, and say nothing of the error in those that are sold.
     in_doubt = {hour: off_by for hour, off_by in missed.items() if off_by or 0 < duty[hour] < 1}
     error = hypot(_lasting(in_doubt), slope * weather_error, untried, _LEAST_ERROR)
+    if held_duty:
+        error = hypot(error, _HELD_ERROR)
     return DailyLoad(tuple(coming), {hour: _share(fitted(hour)) for hour in duty}, min(error, 1.0))
 
 

@@ -78,7 +78,9 @@ def _drift(analysis: Analysis) -> tuple[float, float]:
 
 def _room(model: ApplianceModel, analysis: Analysis) -> tuple[ApplianceModel, DailyLoad]:
     """A room's cycle follows its load, so its spreads are of what that does not explain."""
-    load = room_load(analysis.watched, analysis.outdoor, analysis.forecast, analysis.now)
+    load = room_load(
+        analysis.watched, analysis.outdoor, analysis.forecast, analysis.now, analysis.held.duty
+    )
     if crossing_s := band_crossing_s(analysis.used):
         scale = crossing_s * (model.on_s + model.off_s) / (model.on_s * model.off_s)
         model = replace(model, on_s=scale * model.on_s, off_s=scale * model.off_s)

@@ -103,6 +103,17 @@ def disturb(phases: list[Phase], spans: Iterable[Span], *, rest_too: bool) -> li
     return phases
 
 
+def set_aside(phases: list[Phase], spans: Iterable[Span]) -> list[Phase]:
+    """Set aside the phases that overlap a span, and no others."""
+    phases = list(phases)
+    ends = [phase.end for phase in phases]
+    for start, end in spans:
+        for index in range(bisect_left(ends, start), min(len(ends), bisect_left(ends, end) + 1)):
+            if phases[index].start < end:
+                phases[index] = replace(phases[index], usable=False)
+    return phases
+
+
 def merged(spans: Iterable[Span]) -> list[Span]:
     """Return spans in order, with those that overlap made one."""
     joined: list[Span] = []

@@ -42,6 +42,8 @@ class Records:
     """As `held`, for the holds in which its thermostat goes on regulating at a moved setpoint."""
     hygiene: list[Span] = field(default_factory=list)
     """A tank's latest hygiene cycles, which may be further apart than its thermometer's log."""
+    free_duty: dict[int, float] = field(default_factory=dict)
+    """The duty at each hour of the day (UTC) when that was last left alone on most days."""
 
     @property
     def is_held(self) -> bool:
@@ -76,9 +78,13 @@ class Records:
         logs = (*self._step_logs.values(), self.thermometer, self.outdoor)
         return [kept for log in logs for kept in vars(log).values() if isinstance(kept, deque)]
 
+    def holds(self, now: float) -> list[Span]:
+        """Return the spans of our holds, of either kind."""
+        return self.held.spans(now) + self.stepped.spans(now)
+
     def interventions(self, now: float) -> list[Span]:
         """Return the spans in which we or the owner overruled the thermostat."""
-        return self.held.spans(now) + self.stepped.spans(now) + self.switched_off.spans(now)
+        return self.holds(now) + self.switched_off.spans(now)
 
     def raises(self, now: float) -> list[Span]:
         """Return the spans, in order, in which we made it run more. A tank is hotter after them."""
@@ -111,6 +117,7 @@ class Records:
             "temperature_silences": _pack(list(self.thermometer.silences)),
             "outdoor": _pack(self.outdoor.points()),
             "hygiene": _pack([LogStep(start, end - start) for start, end in self.hygiene]),
+            "free_duty": _pack([LogStep(*hour) for hour in sorted(self.free_duty.items())]),
         }
 
     @classmethod
@@ -134,6 +141,7 @@ class Records:
                 Outdoor(_unpack(stored.get("outdoor", ""))),
                 StepLog(_unpack(stored.get("stepped", "")), _MAX_MARKS),
                 [(s.time, s.time + _number(s.value)) for s in _unpack(stored.get("hygiene", ""))],
+                {int(s.time): _number(s.value) for s in _unpack(stored.get("free_duty", ""))},
             )
             if stored["last_time"] is not None:
                 last_time = max(_number(stored["last_time"]), records.last_time)

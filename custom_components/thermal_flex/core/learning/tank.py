@@ -1,13 +1,13 @@
 """Water heaters, which run after draws and now and then heat far higher for hygiene."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import ceil, inf
 from statistics import fmean
 
 from ..model import HOUR_S, HOURS, Calibration, HeatStore
+from .held_hours import Hours
 from .hygiene import SETTLE_S, is_preheated
-from .load import watched_hours
 from .phases import Phase, Span, cycles
 from .robust import median, quantile, sigma, weighted_quantile
 from .thermometer import Curve
@@ -126,15 +126,17 @@ def _drops_faster_than(loss_per_h: float, curve: Curve, phases: list[Phase]) -> 
     return bool(ratios) and quantile(ratios, 0.75) > 1.4
 
 
-def hourly_duty(phases: list[Phase], start: float, held: list[Span]) -> tuple[float, ...] | None:
-    """Return the share of each UTC hour spent running; None until nearly every hour was seen."""
+def hourly_duty(watched: Hours, held_duty: Mapping[int, float]) -> tuple[float, ...] | None:
+    """Return the share of each UTC hour spent running; None until nearly every hour is known."""
     seen, running = [0.0] * HOURS, [0.0] * HOURS
-    for hour, (seen_s, running_s) in watched_hours(phases, start, held).items():
+    for hour, (seen_s, running_s) in watched.items():
         seen[hour % HOURS] += seen_s
         running[hour % HOURS] += running_s
+    for hour, share in held_duty.items():
+        seen[hour], running[hour] = 1.0, share
     if sum(not seconds for seconds in seen) > _MOST_UNSEEN_HOURS:
         return None
-    # An hour that was held every day is offered as idle, which promises nothing.
+    # An hour that is switched off every day is offered as idle, which promises nothing.
     return tuple(
         round(on / total, 3) if total else 0.0 for on, total in zip(running, seen, strict=True)
     )

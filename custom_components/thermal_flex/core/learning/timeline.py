@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from ..model import Kind
+from ..model import DAY_S, Kind
 from .defrost import without_defrosts
+from .hygiene import SETTLE_S
 from .levels import Ceiling, PowerCurve, find_threshold
+from .load import with_catch_up
 from .logs import pieces
-from .phases import Phase, Span, cut, disturb, lengths
+from .phases import Phase, Span, cut, disturb, lengths, merged, set_aside
 from .records import Records
 from .reporting import period_of_phases, period_of_reports
 from .robust import quantile
@@ -21,6 +23,8 @@ _COLDER_THAN_ROOMS_C = 10.0
 _PHASES_FOR_POLLING = 60
 # A running state is logged as 0 or 1.
 _STATE_THRESHOLD = 0.5
+# A busy thermometer's log reaches back only a few days, and must hold a rest to show the loss.
+_FRESH_RESTS_S = 3 * DAY_S
 _KINDS = {
     Category.FRIDGE: Kind.COOLING,
     Category.FREEZER: Kind.COOLING,
@@ -80,8 +84,14 @@ def build_timeline(records: Records, hints: Hints, now: float) -> Timeline:
             heats = presumed_kind(hints, curve) is Kind.HEATING
             line.phases = phases_from_temperature(curve, line.turn_c, heats=heats, now=now)
 
-    overruled = records.interventions(now) + records.setpoint_changes()
-    line.phases = disturb(line.phases, overruled, rest_too=True)
+    overruled = records.held.spans(now) + records.switched_off.spans(now)
+    line.phases = disturb(line.phases, overruled + records.setpoint_changes(), rest_too=True)
+    if stepped := records.stepped.spans(now):
+        if holds_water(hints, curve):
+            line.phases = _without_tank_holds(line.phases, stepped, now)
+        else:
+            # A building's mass goes on giving or taking heat long after the air is back.
+            line.phases = disturb(line.phases, with_catch_up(stepped), rest_too=False)
     line.defrosts = records.defrosting.spans(now)
     line.phases = without_defrosts(line.phases, line.defrosts)
     runs = [phase for phase in line.phases if phase.running and phase.usable]
@@ -93,6 +103,23 @@ def build_timeline(records: Records, hints: Hints, now: float) -> Timeline:
     return line
 
 
+def _without_tank_holds(phases: list[Phase], stepped: list[Span], now: float) -> list[Phase]:
+    """A tank runs too seldom to lose a whole cycle, and is as usual once it is in its band."""
+    spans = merged((start, end + SETTLE_S) for start, end in stepped)
+    free = set_aside(phases, spans)
+    if any(p.usable and not p.running and p.end > now - _FRESH_RESTS_S for p in free):
+        return free
+    # With a run or two a day, every rest meets a daily event. Most of such a rest is its own.
+    return [
+        after if before.running or _held_s(before, spans) > before.seconds / 2 else before
+        for before, after in zip(phases, free, strict=True)
+    ]
+
+
+def _held_s(phase: Phase, spans: list[Span]) -> float:
+    return sum(max(0.0, min(end, phase.end) - max(start, phase.start)) for start, end in spans)
+
+
 def _poll_period(line: Timeline, records: Records) -> float | None:
     if line.source is Source.TEMPERATURE:
         return None
@@ -101,6 +128,12 @@ def _poll_period(line: Timeline, records: Records) -> float | None:
     return period_of_reports(
         log.reports.kept, line.threshold_w or _STATE_THRESHOLD
     ) or period_of_phases(lengths(latest, running=True), lengths(latest, running=False))
+
+
+def holds_water(hints: Hints, curve: Curve) -> bool:
+    """Tell whether it is said to be a water heater, or is as hot as one."""
+    hot = bool(curve.values) and quantile(curve.values, 0.75) >= HOT_C
+    return hot or hints.category is Category.WATER_HEATER
 
 
 def certain_kind(hints: Hints, curve: Curve) -> Kind | None:

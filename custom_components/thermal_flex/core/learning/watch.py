@@ -90,6 +90,7 @@ class Watch:
 
     def on_stepped(self) -> None:
         """Follow the start or the end of a stepped hold."""
+        self.tracker.keep_change()
         self._raised_until = _raised_until(self._records)
 
     def on_switched_on(self, off_s: float) -> None:
@@ -143,7 +144,7 @@ class Watch:
         if self._source is Source.TEMPERATURE:
             return
         # At one instant, what was done to the appliance comes before what it did.
-        logs = (records.held, records.switched_off, records.power, records.running)
+        logs = (records.held, records.stepped, records.switched_off, records.power, records.running)
         events = sorted(
             (step.time, rank, index, step.value)
             for rank, log in enumerate(logs)
@@ -158,6 +159,8 @@ class Watch:
             log = logs[rank]
             if log is records.held:
                 self._hold(time, value)
+            elif log is records.stepped:
+                self.tracker.keep_change()
             elif log is records.switched_off:
                 if not value:
                     self.on_switched_on(time - off_since)

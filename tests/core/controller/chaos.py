@@ -18,8 +18,6 @@ from thermal_flex_hub.core.controller import ControllerSettings, Order
 from thermal_flex_hub.core.model import Direction, Kind, Pattern, Protections
 from thermal_flex_hub.core.rules import CoordRed, IndivRed, Slot
 
-ACTIONS = 60
-
 
 @dataclass
 class Greedy:
@@ -32,6 +30,10 @@ class Greedy:
 
 
 class Chaos(Neighbours):
+    REFEREE, ACTIONS = Referee, 60
+    PLUGS, FAULT_KINDS = 0.5, 0.45
+    """The share of sequences that have a plug, and of the kinds of fault that each one has."""
+
     def __init__(self, seed, **learned):
         self.random = random = Random(seed)
         model = make_model(
@@ -40,7 +42,7 @@ class Chaos(Neighbours):
         # Tanks, and thermometers that were added too recently to have given the speeds.
         unusual = [{"pattern": Pattern.DRAWS}, {"v_per_h": None, "w_per_h": None}]
         model = replace(model, **random.choice([{}, {}, {}, *unusual]), **learned)
-        plug = random.random() < 0.5
+        plug = random.random() < self.PLUGS
         owner_limits = {"low_c": model.t_min + 0.5, "high_c": model.t_max - 0.5}
         settings = ControllerSettings(
             protections=Protections(
@@ -55,7 +57,7 @@ class Chaos(Neighbours):
             lockout_s=random.choice([0, 300]),
             **random.choice([{}, owner_limits]),
         )
-        self.referee = Referee()
+        self.referee = self.REFEREE()
         habit = random.choice(["honest", "honest", "honest", "late", "stale", "optimistic"])
         meters = ["honest", "frozen", "stale" if habit == "stale" else "honest"]
         lag_s = random.choice([20, 60, 180, 900])
@@ -70,6 +72,7 @@ class Chaos(Neighbours):
             random.choice(meters) if plug else "honest",
         )
         self.orders, self.trace, self.window_is_open = [], [], False
+        self.is_over = False
         self.replays = Counter()
 
     def thermostat(self, *, exact):
@@ -87,15 +90,17 @@ class Chaos(Neighbours):
     def play(self):
         # Each sequence has only some kinds of fault, or nearly none would get as far as a hold.
         weights = [
-            w if name == "event" or self.random.random() < 0.45 else 0
+            w if name in self.ALWAYS or self.random.random() < self.FAULT_KINDS else 0
             for name, w in self.WEIGHTS.items()
         ]
-        for name in self.random.choices(list(self.WEIGHTS), weights, k=ACTIONS):
+        for name in self.random.choices(list(self.WEIGHTS), weights, k=self.ACTIONS):
             self.trace.append(f"{self.world.now % 100_000:.0f} {name}")
             getattr(self, name)()
             self.world.run(
                 self.random.choice([0, 2, 20, 100, 300, 900, 1500]) * self.random.random()
             )
+            if self.is_over:
+                break
         self.cancellation(len(self.orders))
         self.world.run(5 * 3600)
         self.referee.at_the_end(self.world)
@@ -263,6 +268,7 @@ class Chaos(Neighbours):
         "host_stops": 0.5,
         "host_crashes": 0.7,
     }
+    ALWAYS = ("event",)
     USUAL = {  # noqa: RUF012
         "calls": "work",
         "call_delay_s": 0.0,
@@ -276,22 +282,27 @@ class Chaos(Neighbours):
     }
 
 
-def play(seeds):
+def play(seeds, kind=Chaos):
     """Play each seed. Count the holds, and the sequences that the referee judged more leniently."""
     counts = Counter()
     for seed in seeds:
-        chaos = Chaos(seed)
+        chaos = kind(seed)
         try:
             chaos.play()
         except BrokenRule as err:
             err.add_note(f"seed {seed}: {', '.join(chaos.trace)}")
             raise
         counts["holds"] += chaos.referee.holds
+        counts.update(chaos.referee.counts)
         counts["not compared with the twin"] += chaos.referee.in_doubt
         counts["left changed under a known limit"] += chaos.world.ours is not None
     return counts
 
 
-if __name__ == "__main__":
+def main(kind):
     count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
-    print(f"{count} sequences broke no rule: {dict(play(range(first, first + count)))}")
+    print(f"{count} sequences broke no rule: {dict(play(range(first, first + count), kind))}")
+
+
+if __name__ == "__main__":
+    main(Chaos)

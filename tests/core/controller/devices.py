@@ -1,6 +1,6 @@
 """Plugs and thermostats as they really are, and the ways in which their reported state lies.
 
-People and schedules choose multiples of 8 here, and a hold moves a setpoint by 3.
+People and schedules choose multiples of 8 here, and a hold moves a setpoint by at most 3.
 """
 
 from copy import copy

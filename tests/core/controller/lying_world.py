@@ -25,6 +25,14 @@ def fields_of(cls):
     return attrgetter(*(field.name for field in fields(cls)))
 
 
+def contents(record):
+    """A copy to compare with later, and much quicker than `to_data`."""
+    values = fields_of(type(record))(record)
+    if steps := getattr(record, "steps", None):
+        return values, [contents(step) for step in steps], tuple(record.pushed_before)
+    return values
+
+
 class LyingWorld(World):
     def __init__(self, settings, model, restart_delay_s, referee, device, habit, lag_s, meter):
         super().__init__(settings, model, restart_delay_s, referee)
@@ -32,11 +40,17 @@ class LyingWorld(World):
         self.cloud = Cloud(self, habit, lag_s)
         self.meter = meter
         """"honest", "frozen" while the relay is open, or "stale" along with the state."""
+        self.usual_delay_s = 0.0
+        """What the vendor table says of the device."""
         self.metered_at = self.now
         self.ours = None
         """The command whose value the device really has, however that got there."""
+        self.is_stepped = False
+        """Whether that value is a step of a path."""
         self.ledger, self.release_call = ChangeLedger(), CallStatus.DONE
         self.hung_call = self.saved = None
+        self.disk_failed = False
+        """The disk has refused something since it was last written."""
         self.unsaved = False
         """The ledger knows something that the disk has refused."""
 
@@ -71,6 +85,8 @@ class LyingWorld(World):
             self.watcher.on_step(self, seen, command)
             if command is Command.RELEASE:
                 self.release()
+            elif command is Command.SHIFT:
+                self.shift()
             elif command is not None:
                 self.hold(command)
             elif not closed:
@@ -79,8 +95,10 @@ class LyingWorld(World):
 
     def save(self, asked):
         ledger = self.ledger
-        changes = [each and fields_of(type(each))(each) for each in (ledger.change, *ledger.closed)]
+        changes = [each and contents(each) for each in (ledger.change, *ledger.closed)]
         self.unsaved = not self.disk_works and changes != self.saved
+        if asked or changes != self.saved:
+            self.disk_failed = not self.disk_works
         if self.disk_works and (asked or changes != self.saved):
             data = self.controller.snapshot() | {"ledger": ledger.to_data()}
             self.saved, self.disk = changes, json.dumps(data, allow_nan=False)
@@ -88,6 +106,10 @@ class LyingWorld(World):
     def settle(self):
         self.cloud.update()
         self.applied = None if self.device.off and self.ours is None else self.ours
+        if self.is_stepped and self.ours:
+            self.moved_k = (self.device.value * (1 if self.ours is Command.BOOST else -1)) % 8
+        else:
+            self.moved_k = None
         cut = self.settings.cuts_power and self.ours is not None
         self.switched_off = self.device.off and not cut
         sensed = self.sensed
@@ -100,6 +122,7 @@ class LyingWorld(World):
             self.metered_at = self.now
 
     def observation(self):
+        self.ledger.usual_delay_s = self.usual_delay_s
         control = self.ledger.observe(self.now, self.shown, self.controller)
         return replace(
             super().observation(),
@@ -121,7 +144,7 @@ class LyingWorld(World):
             kind=self.truth.kind,
             attribute=LOW,
             original=found.setpoints[LOW],
-            moved=found.setpoints[LOW] + (MOVE if command is Command.BOOST else -MOVE),
+            moved=found.setpoints[LOW] + self.move(command),
             mode=found.mode,
             preset=found.preset,
             resumes=style == "vendor" and on_schedule,
@@ -130,21 +153,42 @@ class LyingWorld(World):
             other=found.setpoints.get(HIGH),
         )
 
+    def move(self, command):
+        return (self.controller.shift_k or MOVE) * (1 if command is Command.BOOST else -1)
+
     def hold(self, command):
+        self.ledger.change.sent_at = self.now
+        self.send(command)
+
+    def shift(self):
+        """A step that is refused, or cannot be written down, is left out."""
         change = self.ledger.change
-        change.sent_at = self.now
+        command = Command.PAUSE if change.direction is Direction.REDUCE else Command.BOOST
+        if self.ledger.may_step(self.now):
+            change.step_to(change.original + self.move(command), self.now)
+            self.save(asked=True)
+            if self.disk_works:
+                self.send(command, is_further=True)
+
+    def send(self, command, *, is_further=False):
+        is_stepped = self.controller.shift_k is not None
+        setpoints = None if self.settings.cuts_power else self.ledger.change.setpoints
+        if is_stepped:
+            self.watcher.on_setpoint(self, setpoints[LOW])
 
         def do(device, exactly=True):
             if self.settings.cuts_power:
                 device.off = True
             else:
-                device.write(change.setpoints, exactly=exactly)
+                device.write(setpoints, exactly=exactly)
 
         def land():
             was_theirs = self.settings.cuts_power and self.twin.off
-            self.watcher.on_write(self, command)
+            self.watcher.on_write(self, Command.SHIFT if is_further else command)
             do(self.device, exactly=False)
-            self.ours = None if was_theirs else command
+            is_rounded_away = is_stepped and self.device.setting == self.twin.setting
+            self.ours = None if was_theirs or is_rounded_away else command
+            self.is_stepped = is_stepped
 
         if self.calls not in ("fail", "hang"):
             self.cloud.commanded(do)

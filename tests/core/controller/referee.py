@@ -58,6 +58,24 @@ class Case:
     tried_at: float | None = None
     visible_since: float | None = None
 
+    @property
+    def release_at(self):
+        """When its release has to go out."""
+        rested_at = (self.known_at or self.commanded_at) + self.min_hold_s
+        return min(max(self.due_at, rested_at), self.urgent_at)
+
+    @property
+    def retry_s(self):
+        return LONGEST_BACKOFF_S
+
+    @property
+    def sent_at(self):
+        """When its newest value was sent."""
+        return self.commanded_at
+
+    def is_rounded(self, value):
+        return value % 8 not in (0, MOVE, 8 - MOVE)
+
 
 class Referee:
     def __init__(self):
@@ -68,7 +86,7 @@ class Referee:
         self.full_at = -inf
         self.stopping = False
         self.holds = self.writes = 0
-        self.holds_for = Counter()
+        self.holds_for, self.counts = Counter(), Counter()
         self.in_doubt = False
         """A choice could not be told from a lie, so the twin is no longer the answer."""
         self.excused = False
@@ -103,7 +121,7 @@ class Referee:
         """Note what the controller could know of the hold."""
         if world.ours and world.shown == world.cloud.truth and not case.blurred:
             window_s = ANSWER_S if world.cloud.habit == "optimistic" else LATE_ANSWER_S
-            case.corrected |= world.now <= case.commanded_at + window_s
+            case.corrected |= world.now <= case.sent_at + window_s
         case.overruled |= seen.control in (Control.TAKEN, Control.OFF)
         held = seen.control is Control.HELD
         if not (held and world.applied):
@@ -145,38 +163,24 @@ class Referee:
 
     def judge_start(self, world, seen, command):
         self.holds += 1
-        truth, settings, limits = world.truth, world.settings, world.settings.protections
-        pause = command is Command.PAUSE
-        min_phase_s, min_hold_s = (limits.min_run_s, limits.min_rest_s)[:: 1 if pause else -1]
-        phase_s, other_s = (truth.on_s, truth.off_s)[:: 1 if pause else -1]
-        age_s = world.now - world.switched_at
-
+        settings = world.settings
         require(self.on_disk(world), "2: the intent is on disk before the pause")
         event_id = json.loads(world.disk)["hold"]["event_id"]
         require(settings.enabled and not settings.observe_only, "the owner takes part")
         require(not self.stopping, "2: nothing starts once we are stopping")
-        require(pause or not settings.cuts_power, "7: a plug cannot force a run")
+        require(command is Command.PAUSE or not settings.cuts_power, "7: a plug cannot force a run")
         knows = world.cloud.shown == world.device.state()
         require(not (knows and world.device.off), "5: what the owner switched off stays off")
         # What we note down as the device's usual state is then not the truth.
         self.in_doubt |= not knows or world.device.setting != world.twin.setting
         require(seen.control is Control.NORMAL, "4: no start on a device that is away")
         require(not (world.defrosting or world.sanitising), "a defrost or hygiene cycle goes on")
-        require(world.running is pause and seen.running is pause, "4: no start in the wrong phase")
         require(not self.stale(world, seen), "4: no start on a stale thermometer")
-        require(age_s + SLACK_S >= min_phase_s, "6: the shortest run is honoured")
         if seen.temperature_c is not None:
             require(self.headroom_c(world, seen, command) > 0, "1: no start at the limit")
 
-        left_s = other_s * (world.depth if pause else 1 - world.depth)
-        if truth.pattern is Pattern.DRAWS:
-            modelled_s = truth.margin * other_s * self.headroom_c(world, seen, command) / BAND_C
-        else:
-            modelled_s = truth.margin * other_s * min(1.0, age_s / phase_s)
-            require(age_s <= 1.5 * phase_s, "4: no start in a phase that is far too long")
-            if self.door_opened_at < self.full_at:
-                require(modelled_s <= left_s + 1.0, "4: no start from an unknown position")
-        require(min(modelled_s, limits.max_pause_s) + SLACK_S >= min_hold_s, "6: the rest fits")
+        self.case = self.judge_timing(world, seen, command, event_id)
+        self.case.blurred = not knows
 
         if not event_id.startswith("test:"):
             require(world.now <= self.open_events.get(event_id, -inf), "only live events count")
@@ -187,9 +191,36 @@ class Referee:
                 self.served.append((event_id, world.now))
                 require(len(self.served) <= settings.events_per_day, "the daily limit holds")
 
+    def judge_timing(self, world, seen, command, event_id):
+        """Judge the place in its cycle at which a hold begins, and say how long it may last."""
+        truth, limits, pause = world.truth, world.settings.protections, command is Command.PAUSE
+        min_phase_s, min_hold_s = (limits.min_run_s, limits.min_rest_s)[:: 1 if pause else -1]
+        phase_s, other_s = (truth.on_s, truth.off_s)[:: 1 if pause else -1]
+        age_s = world.now - world.switched_at
+        require(world.running is pause and seen.running is pause, "4: no start in the wrong phase")
+        require(age_s + SLACK_S >= min_phase_s, "6: the shortest run is honoured")
+
+        left_s = other_s * (world.depth if pause else 1 - world.depth)
+        if truth.pattern is Pattern.DRAWS:
+            modelled_s = truth.margin * other_s * self.headroom_c(world, seen, command) / BAND_C
+        else:
+            modelled_s = truth.margin * other_s * min(1.0, age_s / phase_s)
+            require(age_s <= 1.5 * phase_s, "4: no start in a phase that is far too long")
+            if self.door_opened_at < self.full_at:
+                left_s += self.drifted_s(world, command, event_id)
+                require(modelled_s <= left_s + 1.0, "4: no start from an unknown position")
+            modelled_s += self.drift_s(world, command, event_id)
+        require(min(modelled_s, limits.max_pause_s) + SLACK_S >= min_hold_s, "6: the rest fits")
         due_at = world.now + min(modelled_s, limits.max_pause_s)
-        self.case = Case(command, event_id, world.now, due_at, min_hold_s)
-        self.case.blurred = not knows
+        return Case(command, event_id, world.now, due_at, min_hold_s)
+
+    def drift_s(self, world, command, event_id):
+        """How much longer a hold may last for going past the band."""
+        return 0.0
+
+    def drifted_s(self, world, command, event_id):
+        """How far past the band an earlier pause for the same event may have left it."""
+        return 0.0
 
     def on_disk(self, world):
         if not world.disk:
@@ -261,6 +292,10 @@ class Referee:
             return
         switched_off = world.twin.off and world.device.off
         require(self.in_doubt or not switched_off, "5: what the owner switched off stays off")
+        self.judge_rest(world, case)
+
+    def judge_rest(self, world, case):
+        """A release reaches the true device."""
         if world.applied and case.seen_landing and case.urgent_at > world.now:
             held_s = world.now - min(case.landed_at, world.switched_at)
             rested = held_s + SLACK_S >= case.min_hold_s or case.disturbed
@@ -272,17 +307,16 @@ class Referee:
             return
         if world.settings.has_thermometer and world.now > world.reading[1] + STALE_S:
             case.due_at = min(case.due_at, world.reading[1] + STALE_S)
-        rested_at = (case.known_at or case.commanded_at) + case.min_hold_s
-        due_at = min(max(case.due_at, rested_at), case.urgent_at)
+        due_at = case.release_at
         if case.tried_at is None and not (case.overruled or case.is_away):
             late_s = world.now - max(due_at, case.away_at)
             require(late_s <= 5 + SLACK_S, "1: the release is sent on time, whatever shows")
         if not world.applied:
             return
         # A rounded value that first shows this late looks like a turn of the dial.
-        rounds = getattr(world.device, "value", 0) % 8 not in (0, MOVE, 8 - MOVE)
+        rounds = case.is_rounded(getattr(world.device, "value", 0))
         window_s = ANSWER_S if world.cloud.habit == "optimistic" else LATE_ANSWER_S
-        late = not case.corrected and world.now > case.commanded_at + window_s
+        late = not case.corrected and world.now > case.sent_at + window_s
         self.excused |= rounds and late
         self.in_doubt |= self.excused
         if not self.in_doubt and not self.may_only_warn(world):
@@ -290,8 +324,8 @@ class Referee:
         if case.visible_since is None:
             return
         late_s = world.now - max(due_at, case.visible_since)
-        if late_s > LONGEST_BACKOFF_S + SLACK_S:
-            retried = world.now - (case.tried_at or -inf) <= LONGEST_BACKOFF_S + SLACK_S
+        if late_s > case.retry_s + SLACK_S:
+            retried = world.now - (case.tried_at or -inf) <= case.retry_s + SLACK_S
             require(retried, "3: the release is retried")
         patience_s = 60 + world.settings.lockout_s + case.delay_s
         require(late_s <= patience_s + SLACK_S or self.told(world), "3: the owner is told")

@@ -56,6 +56,9 @@ class World:
         self.defrosting = self.sanitising = self.waiting = self.seized = self.blackout = False
 
         self.applied = None
+        self.moved_k = None
+        """How far the change in place has stepped the setpoint; None if it is of another kind."""
+        self.scheduled_at = None
         self.switched_off = None
         self.reachable = True
         self.calls = "work"
@@ -81,6 +84,17 @@ class World:
             return self.truth.t_max - BAND_C * self.depth
         return self.truth.t_min + BAND_C * self.depth
 
+    @property
+    def forced(self):
+        """The command that overrules the thermostat. A stepped one goes on regulating."""
+        return self.applied if self.moved_k is None else None
+
+    @property
+    def edge(self):
+        """The depth at which the thermostat switches next."""
+        sign = {None: 0, Command.PAUSE: -1, Command.BOOST: 1}[self.applied]
+        return float(self.calling) + sign * (self.moved_k or 0.0) / BAND_C
+
     def after(self, delay_s, action):
         self.timers.append((self.now + delay_s, action))
 
@@ -92,7 +106,7 @@ class World:
             speed = 1 / self.truth.on_s if self.running else -1 / self.truth.off_s
             edge_at = inf
             if self.running == self.calling:
-                edge_at = self.now + max(0.0, (float(self.calling) - self.depth) / speed)
+                edge_at = self.now + max(0.0, (self.edge - self.depth) / speed)
             when = min(end, edge_at, self.wake_at or inf, *(at for at, _ in self.timers))
             self.depth += speed * (when - self.now)
             self.now = when
@@ -134,8 +148,8 @@ class World:
 
     def settle(self):
         unpowered = self.switched_off or self.blackout
-        stopped = unpowered or self.defrosting or self.seized or self.applied is Command.PAUSE
-        running = not (stopped or self.waiting) and (self.calling or self.applied is Command.BOOST)
+        stopped = unpowered or self.defrosting or self.seized or self.forced is Command.PAUSE
+        running = not (stopped or self.waiting) and (self.calling or self.forced is Command.BOOST)
         if running != self.running:
             self.running, self.switched_at = running, self.now
         visible = self.meter_works and not self.blackout
@@ -166,6 +180,7 @@ class World:
             protected=self.defrosting or self.sanitising,
             temperature_c=self.reading[0] if has_reading else None,
             temperature_at=self.reading[1] if has_reading else None,
+            scheduled_at=self.scheduled_at,
         )
 
     def report(self):
@@ -188,7 +203,9 @@ class World:
         if self.watcher:
             self.watcher.on_land(self, command)
         if command is not Command.RELEASE:
-            self.applied = None if self.switched_off else command
+            held = self.applied if command is Command.SHIFT else command
+            self.applied = None if self.switched_off else held
+            self.moved_k = self.controller and self.controller.shift_k
             return
         if self.applied is Command.PAUSE and self.settings.cuts_power:
             self.power_returns()

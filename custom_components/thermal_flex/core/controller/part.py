@@ -1,6 +1,5 @@
 """An appliance's part in one event: what it has done so far, and which hold is due next."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
@@ -52,6 +51,15 @@ class Part:
     _carried_k: float = 0.0
     """Where a hold had got to when the schedule interrupted it."""
     _hold_due_at: float = -inf
+    _steps: dict[Direction, tuple[tuple[float, ...], list[SetpointStep]]] = field(
+        default_factory=dict
+    )
+    """Each side as it was last worked out, and for which shifts."""
+
+    def revise(self, order: Order) -> None:
+        """Take up the order as it has been delivered again."""
+        if order != self.order:
+            self.order, self.revised, self._steps = order, True, {}
 
     def stage(self, now: float, step: ControllerStep, hold: Hold | None) -> Stage | None:
         """Say which stage of its path it is in, if any, given its own hold under way.
@@ -155,15 +163,19 @@ class Part:
             )
         return None
 
-    def steps(self, direction: Direction, shifts: Sequence[float]) -> list[SetpointStep]:
+    def steps(self, direction: Direction, shifts: tuple[float, ...]) -> list[SetpointStep]:
         """Return one side of its path, on the controller's clock."""
         order = self.order
         if order.path is None:
             return []
-        return [
+        if (known := self._steps.get(direction)) is not None and known[0] == shifts:
+            return known[1]
+        steps = [
             s._replace(from_s=order.start + s.from_s, until_s=order.start + s.until_s)
             for s in order.path.steps(shifts, preheat=direction is not order.direction)
         ]
+        self._steps[direction] = shifts, steps
+        return steps
 
     def begin(self, hold: Hold) -> None:
         """Note a hold that has begun. Once the event's own has, it is too late to pre-heat."""

@@ -27,8 +27,7 @@ class Parts:
         """Add or revise an order, unless our part in its event is already over."""
         memory, event_id = self.memory, order.event_id
         if (part := self._parts.get(event_id)) is not None:
-            part.revised |= order != part.order
-            part.order = order
+            part.revise(order)
         elif event_id not in memory.served:
             self._parts[event_id] = Part(order, resting_until=memory.released_at + RESPITE_S)
         elif event_id == memory.preheated_for:

@@ -44,7 +44,7 @@ def free_at(seen: Observation, protections: Protections, *, towards: Direction) 
 class SteppedHold(Hold):
     """The appliance runs and rests meanwhile, so only its thermostat can show the hold."""
 
-    shifts_k: Sequence[float]
+    shifts_k: tuple[float, ...]
     """The moves that were open to it when it began."""
     steps: Sequence[SetpointStep]
     """On the controller's clock."""

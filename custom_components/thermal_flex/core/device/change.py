@@ -68,6 +68,10 @@ class Change(ABC):
         """Say whether a further step could overwrite somebody's choice."""
         return False
 
+    def has_given_up(self, state: DeviceState) -> bool:
+        """Say whether a state shows a value that we sent and somebody has since asked for."""
+        return False
+
     def left_override(self, state: DeviceState) -> bool:
         """Say whether the device has lost its schedule or preset to us, with no way back."""
         return False

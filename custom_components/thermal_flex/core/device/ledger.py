@@ -181,7 +181,10 @@ class ChangeLedger:
         """Own an earlier change again if the device shows it, and return it."""
         if (state := self._state) is None or self.change is not None:
             return None
-        for change in reversed(self.closed):
+        # Steps of different holds may share a value. The newest hold knows most about it.
+        is_theirs = False
+        for change in sorted(self.closed, key=lambda each: each.sent_at or 0.0, reverse=True):
+            is_theirs = is_theirs or change.has_given_up(state)
             if now >= change.watch_until:
                 continue
             control = change.read(now, state, self.delay_s)
@@ -189,7 +192,7 @@ class ChangeLedger:
             unsent = change.released_at is None and change.is_hidden(now)
             if control is not Control.HELD and not (control is Control.NORMAL and unsent):
                 change.watch_until = min(change.watch_until, now + self._watch_s(change, state))
-            elif self._awaited is None:
+            elif self._awaited is None and not is_theirs:
                 return self._own(change, Control.NORMAL)
         return None
 

@@ -14,6 +14,8 @@ from .steps import LARGEST_STEP, SMALLEST_TURN, SentStep, rounded_from, same
 _SIDE_EFFECT_S = 10.0
 # A setpoint that has been through a conversion of units comes back within this.
 _CONVERSION_ERROR = 0.3
+# A device that keeps whole degrees is out by up to this.
+_ROUNDING_ERROR = 0.5
 # Rounding to the nearest step of any grid takes a setpoint less than this many times our move.
 _FAR = 2.0
 
@@ -186,6 +188,11 @@ class SetpointChange(Change):
         """Say whether a further step could overwrite somebody's choice."""
         return self.fell_back or self.wish is not None
 
+    def has_given_up(self, state: DeviceState) -> bool:
+        """Say whether a state shows a value that we sent and somebody has since asked for."""
+        value = state.setpoints.get(self.attribute)
+        return value is not None and self._was_sent(value) and self._is_wished(value)
+
     def left_override(self, state: DeviceState) -> bool:
         """Say whether it is back at its setpoint, but in an override that no call can clear."""
         stays = self.override is not None and state.preset == self.override and not self.selectable
@@ -209,9 +216,10 @@ class SetpointChange(Change):
             return Control.HELD
         if not self._is_original(state):
             return Control.TAKEN
-        if self.released_at is None:
+        if self.released_at is None and not (self.closed_at is not None and self._may_round_away):
             return Control.NORMAL
-        # The setpoint is back, but a release in several calls may have stopped half way.
+        # The setpoint is back, but a release in several calls may have stopped half way, and a step
+        # that was rounded away leaves its side effects.
         overridden = self.selectable and self.override is not None and state.preset == self.override
         pushed = not self.resumes and self._is_pushed(self._other_in(state.setpoints))
         return Control.HELD if (overridden and self.wish is None) or pushed else Control.NORMAL
@@ -222,8 +230,8 @@ class SetpointChange(Change):
         prompt = now <= self.sent_at + ECHO_TIMEOUT_S + delay_s
         # No rounding or clamping goes the other way, and late ones are not trusted to go far.
         share, corrected = self._share(value), False
+        awaited = self.closed_at is None or now <= self.sent_at + WATCH_RELEASED_S + delay_s
         if self.shown_at is None:
-            awaited = self.closed_at is None or now <= self.sent_at + WATCH_RELEASED_S + delay_s
             plausible = (prompt and not self.covered) or (awaited and share < _FAR)
             # Where our call starts an override, a new value without one is the schedule's.
             is_step = self.resumes and state.preset == self.preset
@@ -239,7 +247,9 @@ class SetpointChange(Change):
             answering = now <= self.shown_at + _SIDE_EFFECT_S or (prompt and not self.covered)
         else:
             # A release that follows a lost pause can itself take the device off its schedule.
-            answering = self.shown_at is None and self.released_at is not None
+            # So can a step that is so small that the device rounds it away.
+            is_small = awaited and self._may_round_away
+            answering = self.shown_at is None and (self.released_at is not None or is_small)
             answering = answering and self._is_original(state)
         self._learn_side_effects(state, answering=answering, corrected=corrected)
 
@@ -322,14 +332,30 @@ class SetpointChange(Change):
     def _is_elsewhere(self, state: DeviceState) -> bool:
         return state.mode != self.mode or state.preset not in (self.preset, self.override)
 
+    @property
+    def _may_round_away(self) -> bool:
+        """Whether the device may have answered the newest value with the one that we found."""
+        echo = self.steps[-1].echo if self.steps else self.echo
+        return abs(self.moved - self.original) < LARGEST_STEP and echo is None
+
     def _was_sent(self, value: float) -> bool:
         is_newest = same(value, self.moved) or same(value, self.echo)
         return is_newest or any(step.is_at(value) for step in self.steps)
 
     def _is_ours(self, value: float) -> bool:
         """A step that somebody has asked for is theirs."""
-        is_wished = any(step.is_at(value) and step.is_at(self.wish) for step in self.steps)
-        return self._was_sent(value) and not is_wished
+        return self._was_sent(value) and not self._is_wished(value)
+
+    def _is_wished(self, value: float) -> bool:
+        if self.wish is None:
+            return False
+        asked = [step for step in self.steps if step.is_at(self.wish)]
+        if any(step.is_at(value) for step in asked):
+            return True
+        # Once our release has repeated their call, this is as near to it as the device goes.
+        is_clamped = any(step.echo is None and same(step.before, value) for step in asked)
+        is_rounded = abs(value - self.wish) <= _ROUNDING_ERROR
+        return self.released_at is not None and (is_clamped or is_rounded)
 
     def _stands_at(self, value: float, state: DeviceState) -> bool:
         newest = self.steps[-1]

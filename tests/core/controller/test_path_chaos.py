@@ -17,7 +17,7 @@ from thermal_flex_hub.core.controller.part import Part
 from thermal_flex_hub.core.controller.parts import Parts
 from thermal_flex_hub.core.controller.situation import Situation
 from thermal_flex_hub.core.controller.stepped_hold import SteppedHold
-from thermal_flex_hub.core.device import SetpointChange, setpoint
+from thermal_flex_hub.core.device import SetpointChange, sent_setpoint
 
 SEQUENCES = 300
 # Faults that meet once in thousands of sequences.
@@ -110,7 +110,7 @@ REMOVALS = {
     "protection in an unseen phase": ([(Memory, "with_since", lambda _, s: s)], "no step cuts", 38),
     "protection on the release": ([(SteppedHold, "_rested_at", -inf)], "waits its turn", 0),
     "steps on disk": ([(SetpointChange, "to_data", without_steps)], "every step is on disk", 9),
-    "rounded steps": ([(setpoint, "rounded_from", nothing)], "3: |8: ", 31),
+    "rounded steps": ([(sent_setpoint, "rounded_from", nothing)], "3: |8: ", 31),
     "a call for a step": ([(SetpointChange, "hear", adopting)], "5: |8: ", 214),
     "steps follow our value": ([(SteppedHold, "advance", stepping_on)], "only follows", 124),
     "a person ends it": ([(Part, "_heed_schedule", carrying_on)], "stays ended", 20),

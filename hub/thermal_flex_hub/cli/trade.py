@@ -68,7 +68,7 @@ def _request_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def _figures(quoted: Answer) -> dict[str, object]:
     # A hub of an earlier release sends none of these.
     lead_s, moved_wh, extra_wh = map(quoted.get, ("lead_s", "moved_wh", "extra_wh"))
-    preheating = lead_s and f"{duration(lead_s)}, adding up to {power(quoted['preheat_peak_w'])}"
+    preheating = lead_s and f"{duration(lead_s)}, at most {power(quoted['preheat_peak_w'])} more"
     return {
         quoted[
             "direction"

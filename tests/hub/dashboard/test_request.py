@@ -113,7 +113,7 @@ def test_a_later_start_is_rounded_up_in_the_forms_zone():
 async def test_the_operators_rebound_cap_is_shown_and_can_be_lifted(start_hub):
     operator = await Operator(await start_hub(rebound_cap=0.05)).log_in()
     await operator.hub.populate(400)
-    assert "Hub's: 5" in (await operator.read("request")).attributes("placeholder")
+    assert "Default 5" in (await operator.read("request")).attributes("placeholder")
     assert "capped at 5% of the baseline" in (await operator.read("capacity")).text
     refused = await operator.read("quote", **ASK | {"kw": "4"})
     assert "Rebound cap 5% of the baseline" in refused.text

@@ -102,7 +102,7 @@ async def test_an_event_shows_its_pre_heating_and_can_be_cancelled_in_it(hub, cl
 
     page = await operator.read(f"events/{event['id']}")
     assert "for 10 min Pre-heating" in page.text
-    assert "30 min, adding up to 500 W Energy moved 2.00 kWh Extra energy 140 Wh (7%" in page.text
+    assert "30 min, at most 500 W more Energy moved 2.00 kWh Extra energy 140 Wh (7%" in page.text
     (chart,) = map(json.loads, page.attributes("data-chart"))
     line = chart["series"][1]
     assert (line["x"][0], line["y"][0], line["x"][30]) == (-30, 6.5, 0)
@@ -130,7 +130,7 @@ async def test_the_command_line_draws_one_curve(hub):
     arguments = ["quote", "--hub", hub.url, "--token", hub.tokens["grid"], "--duration", "10m"]
     arguments += ["--scheme", "coordred", "--start", f"{time.time() + 1840:.0f}"]
     output = (await asyncio.to_thread(CliRunner().invoke, main, arguments)).output
-    assert "30 min, adding up to 500 W" in output
+    assert "30 min, at most 500 W more" in output
     assert "Extra energy  140 Wh" in output
     rows = [line for line in output.splitlines() if "|" in line][1:]
     assert list(dict.fromkeys(row.split()[1] for row in rows)) == ["pre-heat", "reduce", "rebound"]

@@ -20,7 +20,7 @@ from ..rendering import render
 routes = web.RouteTableDef()
 
 _FORMULAS = (Scheme.INDIVRED, Scheme.COORDRED)
-_FORMULA_MINUTES = (1, 2, 3, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 45, 60, 120, 240)
+_FORMULA_MINUTES = (1, 2, 3, 5, 7.5, 10, 15, 20, 30, 45, 60, 120, 240)
 _FORMULA_S = [60.0 * minutes for minutes in _FORMULA_MINUTES]
 PLANNED_S = [60.0 * minutes for minutes in (1, 5, 10, 15, 30, 60, 120, 240)]
 _VIEW = record(

@@ -58,6 +58,7 @@ function figure(chart) {
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", font: { color: colour("ink") } },
     dragmode: false,
     hovermode: "x unified",
+    hoverdistance: timed ? 20 : 8, // Schemes have points at different durations, which must not mix.
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("ink") } },
     xaxis: {
       ...axis,

@@ -201,6 +201,13 @@ def test_withdrawing_consent_ends_the_preheating():
     assert home.until(3000).moves[2:] == [(1500, RELEASE, None)]
 
 
+@pytest.mark.parametrize(("past_k", "reasons"), [(0.04, []), (0.1, [ReleaseReason.MEASURED_LIMIT])])
+def test_it_ends_past_its_limit_but_not_for_a_rounded_reading_of_the_turn(past_k, reasons):
+    home = Home(ENDLESS).until(10)
+    home.reading = (home.controller.limit_c(Direction.REDUCE) - past_k, home.now)
+    assert home.until(20).reasons == reasons
+
+
 def test_a_step_waits_for_the_shortest_run():
     limits = Protections(min_run_s=300, min_rest_s=300, max_pause_s=3600)
     assert Home(ENDLESS, protections=limits).until(1000).moves == [(300, PAUSE, 2.0)]

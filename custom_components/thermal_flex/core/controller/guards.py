@@ -17,6 +17,8 @@ SPREADS = 3
 _SAME_READING_K = 0.005
 # A thermometer goes on for a while after its thermostat has switched, by up to this.
 _OVERSHOOT_K = 0.2
+# One that shows tenths of a degree is out by up to this, so it may show the turn before it comes.
+_READING_ERROR_K = 0.05
 
 
 def _out_of_service(at: Situation, memory: Memory) -> bool:
@@ -86,7 +88,7 @@ def _past_limit(at: Situation, memory: Memory) -> bool:
     limit_c = limit_for(at.direction, at.model, at.settings)
     if at.flex.pattern is Pattern.DRAWS or limit_c in (at.settings.low_c, at.settings.high_c):
         return headroom_c <= 0
-    return headroom_c < -(_OVERSHOOT_K if at.in_phase else _SAME_READING_K)
+    return headroom_c < -(_OVERSHOOT_K if at.in_phase else _READING_ERROR_K)
 
 
 def _too_early(at: Situation, memory: Memory) -> bool:

@@ -203,9 +203,9 @@ def test_withdrawing_consent_ends_the_preheating():
 
 @pytest.mark.parametrize(("past_k", "reasons"), [(0.04, []), (0.1, [ReleaseReason.MEASURED_LIMIT])])
 def test_it_ends_past_its_limit_but_not_for_a_rounded_reading_of_the_turn(past_k, reasons):
-    home = Home(ENDLESS).until(10)
+    home = Home(ENDLESS).until(650)
     home.reading = (home.controller.limit_c(Direction.REDUCE) - past_k, home.now)
-    assert home.until(20).reasons == reasons
+    assert home.until(660).reasons == reasons
 
 
 def test_a_step_waits_for_the_shortest_run():

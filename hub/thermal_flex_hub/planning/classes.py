@@ -8,7 +8,7 @@ from operator import mul
 from typing import NamedTuple
 
 from thermal_flex_hub.core.messages import Availability, Profile
-from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MINUTES_PER_DAY, TankTerms
+from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MINUTES_PER_DAY, SteppingTerms, TankTerms
 from thermal_flex_hub.core.model import CYCLING_DUTY, HOURS, Direction, Outlook, Pattern
 
 from .errors import PlanningError
@@ -42,7 +42,8 @@ SCALAR_SUMS = (
 EXTRA_SUMS = (
     *("unready", "doubt"),
     *(field.name for field in fields(TankTerms)),
-    *("boost_margin", "duty_error", "leak_per_s"),
+    *("boost_margin", "duty_error", "leak_per_s", "drift_s"),
+    *(field.name for field in fields(SteppingTerms)),
 )
 # An outlook's curves. The last three are weighted by the first as well.
 OUTLOOK_SUMS = ("ready", "margin", "cycling", "cycling_squared")
@@ -79,6 +80,10 @@ class ClassShape(NamedTuple):
     waits: int = 0
     spare: int = 0
     doubted: int = 0
+    drift: int = 0
+    steps_down: int = 0
+    steps_up: int = 0
+    preheats: int = 0
 
 
 _FIRST_FIELDS = len(ClassShape._fields) - len(ClassShape._field_defaults)
@@ -90,7 +95,7 @@ def class_key(profile: Profile) -> str:
     longest_s = min(protections.max_pause_s, MAX_PHASE_S)
     step_s = 300 if longest_s >= 900 else 60 if longest_s >= 60 else 1
     draws = profile.pattern is Pattern.DRAWS
-    tank = profile.store
+    tank, stepping = profile.store, profile.stepping
     course, on_s, off_s = _course(profile), profile.on_s, profile.off_s
     # The paper's rules stop dead at a run length, so that one is cut finest.
     on, off = round(8 * log2(on_s)), 0 if draws else round(6 * log2(off_s))
@@ -111,6 +116,10 @@ def class_key(profile: Profile) -> str:
         waits=int(profile.waits and not draws),
         spare=1 + round(log2(1 + tank.spare_s / 300)) if tank and draws else 0,
         doubted=round(10 * trust_in(profile).doubt),
+        drift=round(2 * log2(1 + profile.drift_s / 300)) * (not draws),
+        steps_down=_size(stepping.reduce_s) if stepping else 0,
+        steps_up=int(stepping.increase_s > 0) if stepping else 0,
+        preheats=int(stepping.preheat_s > 0) if stepping else 0,
     )
     extra = shape[_FIRST_FIELDS:]
     parts = (
@@ -120,6 +129,11 @@ def class_key(profile: Profile) -> str:
     return "/".join((_VERSION, *(",".join(map(str, part)) for part in parts)))
 
 
+def _size(seconds: float) -> int:
+    """A coarse measure that is 0 only for 0."""
+    return ceil(log2(1 + seconds / 100))
+
+
 def class_sums(profile: Profile) -> tuple[float, ...]:
     """Return what the appliance adds to its class's totals, in the order of `SUM_NAMES`."""
     power_w, log_on, log_off = profile.power_w, log(profile.on_s), log(profile.off_s)
@@ -127,6 +141,8 @@ def class_sums(profile: Profile) -> tuple[float, ...]:
     hourly: Sequence[float] = ()
     trust = trust_in(profile)
     extra = {"unready": 1 - trust.ready, "doubt": trust.doubt}
+    extra |= asdict(profile.stepping) if profile.stepping else {}
+    extra["drift_s"] = profile.drift_s * (profile.pattern is Pattern.CYCLE)
     if profile.pattern is Pattern.DRAWS:
         hourly, outlook = profile.hourly_duty or (duty,) * HOURS, None
         extra |= asdict(profile.store) if profile.store else {}

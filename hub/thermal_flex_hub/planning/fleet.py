@@ -26,9 +26,10 @@ from .totals import Totals
 
 MAX_SHAPES = 3000
 _LINEAR = 1e-5
+_HARDLY_READY = 1e-5
 _AS_SUMMED = (
     *("reserve_s", "band_s", "limit_s", "clear_s", "spare_s", "standing_s", "mean_run_s"),
-    *("long_run_s", "duty", "duty_error", "doubt"),
+    *("long_run_s", "duty", "duty_error", "doubt", "drift_s", "preheat_s", "recovery_s"),
 )
 # A room's air loses heat to its walls within minutes, but much of that comes back within the hour.
 _LEAK_THAT_LASTS = 0.4
@@ -42,6 +43,7 @@ _COARSEN = (
     "min_run",
     "min_rest",
     "spare",
+    "drift",
     "reserve",
     "off",
     "min_run",
@@ -193,9 +195,11 @@ class Fleet:
             lag_s=np.minimum(conditions.meter_lag_s, 0.05 * np.minimum(pool.phase_s, pool.other_s)),
         )
         if direction is Direction.INCREASE:
-            margin = self._means["boost_margin"][which]
+            margin, step_s = (self._means[name][which] for name in ("boost_margin", "increase_s"))
             pool = _swapped(pool, np.where(margin > 0, margin, pool.margin))
-        pool = pool.take((self._can_move(direction)[which] > 0) & (pool.power_w > 1e-6))
+            pool = replace(pool, step_s=step_s * self._codes["steps_up"][which])
+        able = (pool.step_s > 0) | (pool.ready > _HARDLY_READY)
+        pool = pool.take((self._can_move(direction)[which] > 0) & (pool.power_w > 1e-6) & able)
         if (tanks := pool.draws > 0).any():
             running = duty_at(pool.hourly_duty[tanks], instants(start, duration_s)).mean(axis=1)
             pool.duty[tanks] = running if direction is Direction.REDUCE else 1 - running
@@ -235,6 +239,8 @@ class Fleet:
             lag_s=np.zeros(shapes),
             start_loss_s=_START_LOSS_S * (self._codes["course"] == Course.DAILY),
             waits=self._codes["waits"].astype(float),
+            step_s=means["reduce_s"] * (self._codes["steps_down"] > 0),
+            ready=np.ones(shapes),
             hourly_duty=self._hourly["duty"],
             **{name: means[name] for name in _AS_SUMMED},
         )
@@ -252,6 +258,8 @@ def _swapped(pool: Pool, margin: Floats) -> Pool:
         other_spread=pool.phase_spread,
         margin=margin,
         start_loss_s=0 * pool.start_loss_s,
+        drift_s=0 * pool.drift_s,
+        preheat_s=0 * pool.preheat_s,
         min_phase_s=pool.min_hold_s,
         min_hold_s=pool.min_phase_s,
         duty=1 - pool.duty,

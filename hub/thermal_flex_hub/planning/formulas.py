@@ -21,13 +21,17 @@ _WITHIN = np.sqrt(3) * np.linspace(-0.8, 0.8, 5)[:, None]
 
 def bound_w(pool: Pool, duration_s: float) -> float:
     """The largest mean that any rule could deliver within the appliances' limits."""
-    ratio = duration_s / pool.other_s
+    # What a building or a tank stores when its setpoint moves has no bound that a profile shows.
+    stepped, pool = pool.stepped, pool.paused
+    ratio = np.maximum(duration_s - pool.drift_s, 1e-9) / pool.other_s
     share = np.where(ratio <= 1, 1 - ratio / 2, 1 / (2 * ratio))
+    share += (1 - share) * np.minimum(pool.drift_s / duration_s, 1.0)
     # A tank can put off its whole load, or take in more, until its band and reserve are used up.
     stored_s = np.where(pool.band_s > 0, pool.band_s, np.minimum(pool.phase_s, pool.other_s))
     stored_s = stored_s + pool.reserve_s + np.minimum(pool.phase_s, pool.other_s) * pool.duty
     tanks = np.minimum(pool.duty, stored_s / duration_s)
-    return float(pool.power_w @ np.where(pool.draws > 0, tanks, pool.duty * share))
+    paused_w = pool.power_w @ np.where(pool.draws > 0, tanks, pool.duty * share)
+    return float(paused_w + stepped.power_w @ stepped.duty)
 
 
 def window(
@@ -76,7 +80,8 @@ def formula_potential(
     watts = formula_w(pool, scheme, t)
     if watts.sum() < 1e-6:
         return nothing(scheme, request)
-    sample = _sample(pool, watts)
+    # The paper's rules stay within the band.
+    sample = _sample(replace(pool, drift_s=0 * pool.drift_s), watts)
     begin_s, position_s, begin_width_s, position_width_s, width_s = _slices(sample, scheme, t)
     slices = response.Slices(
         begin_s=begin_s,

@@ -15,6 +15,8 @@ from .trust import NOTHING_FIRM
 _LOADS = np.array([-1.3, -0.35, 0.35, 1.3]) / np.sqrt((1.3**2 + 0.35**2) / 2)
 # The share of a room's error of load that all rooms have in common, as they share the weather.
 _SHARED_ERROR = 0.7
+# A class that cannot pause at this hour stays in the pool, since it may still be stepped.
+_LEAST_READY = 1e-6
 
 
 def at_hour(
@@ -32,7 +34,7 @@ def at_hour(
         name: curves[:, int(hour) % HOURS] * (1 - part) + curves[:, int(hour + 1) % HOURS] * part
         for name, curves in hourly.items()
     }
-    ready = np.maximum(now["ready"], 1e-12)
+    ready = np.maximum(now["ready"], _LEAST_READY)
     duty = now["cycling"] / ready
     spread = np.sqrt(np.maximum(now["cycling_squared"] / ready - duty**2, 0.0))
 
@@ -41,7 +43,8 @@ def at_hour(
     offsets = np.zeros(len(which))
     weather, varies = courses[which] == Course.WEATHER, courses[which] != Course.CONSTANT
     offsets[weather] = np.tile(_LOADS, (courses == Course.WEATHER).sum())
-    pool = pool.take(which).scaled(np.where(varies, now["ready"][which] / copies[which], 1.0))
+    share = np.where(varies, ready[which], 1.0)
+    pool = pool.take(which).scaled(share / copies[which])
     # The spread is narrowed where it would not fit, which keeps the mean.
     room = np.minimum(duty - CYCLING_DUTY[0], CYCLING_DUTY[1] - duty) / _LOADS[-1]
     duty = np.clip(duty[which] + offsets * np.minimum(spread, room)[which], *CYCLING_DUTY)
@@ -55,6 +58,7 @@ def at_hour(
         pool,
         phase_s=np.where(varies, crossing_s / (1 - duty), pool.phase_s),
         other_s=np.where(varies, crossing_s / duty, pool.other_s),
+        ready=share,
         between=between,
         other_between=other_between,
         gain_between=np.hypot(between, other_between),

@@ -53,6 +53,13 @@ class Pool:
     """With the five before it, a tank's `TankTerms`; 0 if its home has not given any."""
     waits: Floats
     """1 where a release leaves it as it was held, until its own thermostat switches."""
+    drift_s: Floats
+    step_s: Floats
+    preheat_s: Floats
+    recovery_s: Floats
+    """With the two before it, its `SteppingTerms` for this direction; 0 if it is not stepped."""
+    ready: Floats
+    """The share of the class that the totals are of, since guards keep the rest from pausing."""
     duty_error: Floats
     doubt: Floats
     """The error, as a share of its effect, that it has in common with others."""
@@ -71,7 +78,7 @@ class Pool:
     @property
     def earliest_s(self) -> Floats:
         """The first position at which a hold honours both protections."""
-        return np.maximum(self.min_phase_s, self.min_hold_s / self.gain)
+        return np.maximum(self.min_phase_s, (self.min_hold_s - self.drift_s) / self.gain)
 
     @property
     def wide_margin(self) -> Floats:
@@ -83,6 +90,17 @@ class Pool:
     def cycle_s(self) -> Floats:
         """The length of a whole cycle: L."""
         return self.phase_s + self.other_s
+
+    @property
+    def stepped(self) -> Self:
+        """The classes that follow setpoint paths, whole, since they can begin anywhere in a cycle."""
+        part = self.take(self.step_s > 0)
+        return replace(part.scaled(1 / part.ready), ready=np.ones(len(part)))
+
+    @property
+    def paused(self) -> Self:
+        """The other classes."""
+        return self.take(self.step_s == 0)
 
     def take(self, which: Any) -> Self:
         """Index every array alike."""

@@ -14,6 +14,10 @@ from .request import FlexRequest
 
 MAX_REBOUND_S = 6 * HOUR_S
 _TANK_REBOUND_S = 4 * HOUR_S
+# What an event has put off is made up at about a third of the rate, for as long as owners allow.
+_RECOVERY_PER_DURATION, LONGEST_RECOVERY_S = 3.0, 3 * HOUR_S
+# A building's mass follows its setpoint late.
+_SETTLING_S = 1.5 * HOUR_S
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -66,10 +70,17 @@ def nothing(scheme: Scheme, request: FlexRequest) -> SchemePotential:
     )
 
 
-def forecast_minutes(pool: Pool, request: FlexRequest) -> int:
+def recovery_s(duration_s: float) -> float:
+    """How long tanks and rooms take to be brought back, where nothing asks for another time."""
+    return min(_RECOVERY_PER_DURATION * duration_s, LONGEST_RECOVERY_S)
+
+
+def forecast_minutes(pool: Pool, request: FlexRequest, *, staged: bool = False) -> int:
     """How far ahead to look: three of the slower appliances' cycles past the end."""
     spans_s = np.where(pool.draws > 0, _TANK_REBOUND_S, 3 * pool.cycle_s)
     after_s = min(quantile(spans_s, pool.power_w * pool.duty, 0.9), MAX_REBOUND_S)
+    if staged and pool.step_s.any():
+        after_s = max(after_s, recovery_s(request.duration_s) + _SETTLING_S)
     return request.minutes + max(2, round(after_s / MINUTE_S))
 
 

@@ -68,6 +68,8 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Expected
     found: list[ExpectedHold] = []
     for position_s in slices.positions_s:
         wanted = np.isfinite(position_s)
+        if found:  # The first hold has used up the drift.
+            column = replace(column, drift_s=0 * column.drift_s)
         position_s = np.where(wanted, np.maximum(position_s, column.earliest_s), 0.0)
         now_s = now_s + column.lag_s + position_s if found else now_s
         age_s, usual_s = position_s + column.lag_s, left_s
@@ -75,10 +77,10 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Expected
         variance, left_s = variance * shrink, np.maximum(left_s - age_s, 1e-3)
 
         full_s = column.gain * np.minimum(position_s, phase_s)
-        allowed_s = np.minimum(full_s, column.max_hold_s)
+        allowed_s = np.minimum(full_s + column.drift_s, column.max_hold_s)
         chance = chance * wanted * lasts * (allowed_s >= np.maximum(column.min_hold_s - 1e-3, 1e-3))
-        spared_s = full_s * column.wide_margin / column.margin
-        hold_s = np.minimum(allowed_s, full_s * (1.0 if found else slices.trim))
+        spared_s = full_s * column.wide_margin / column.margin + column.drift_s
+        hold_s = np.minimum(allowed_s, full_s * (1.0 if found else slices.trim) + column.drift_s)
         pinned = (spared_s < needed_s - now_s) & (needed_s - now_s < hold_s)
         hold_s = np.minimum(hold_s, np.maximum(spared_s, needed_s - now_s))
         fixed = (hold_s >= column.max_hold_s) | (hold_s < column.min_hold_s)
@@ -86,7 +88,8 @@ def holds(pool: Pool, slices: Slices, needed_s: float = np.inf) -> list[Expected
         # Released before its limit, one that waits goes on to there all the same.
         waited_s = column.waits * np.maximum(_to_limit_s(column, age_s) - hold_s, 0.0)
         hold_s, pinned = hold_s + waited_s, pinned & (column.waits < 0.5)
-        across_hold = slices.position_width_s * hold_s / (position_s + 1e-3) * ~fixed * (not found)
+        per_position = np.maximum(hold_s - column.drift_s, 0.0) / (position_s + 1e-3)
+        across_hold = slices.position_width_s * per_position * ~fixed * (not found)
         across_hold = np.where(pinned, -across_now, across_hold)
 
         begin = Blurred(now_s, _unlike(column, held_s, 0.0) + across_now**2 / 12)

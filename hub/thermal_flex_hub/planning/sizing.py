@@ -1,6 +1,7 @@
 """Sizing: how much of a scheme's potential to draft by lot, and the firm watts that gives."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from math import ceil, floor, sqrt
 
@@ -9,6 +10,7 @@ import numpy as np
 from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.messages.broadcast import MAX_RECOVERY_S
 from thermal_flex_hub.core.model import HOUR_S, MINUTE_S, Direction
+from thermal_flex_hub.core.paths import MAX_LEAD_S
 
 from .commitments import Commitment, Ledger, free_share
 from .fleet import Fleet
@@ -27,6 +29,8 @@ _SETTLED = 0.1
 # The cap must hold in the worst of many minutes, so it keeps more room for chance than a mean does.
 _CAP_Z = 2.5
 _PROBABILITY_STEP = 1e-6
+# Pre-heating for less than this would store next to nothing.
+_LEAD_STEP_S = 15 * MINUTE_S
 
 
 class QuoteContext:
@@ -53,13 +57,35 @@ class QuoteContext:
     def pool(self) -> Pool:
         """The classes that may take part."""
         request = self.request
-        return self.fleet.pool(
+        pool = self.fleet.pool(
             request.direction,
             request.fixed_start,
             request.duration_s,
             self.conditions,
             self.openness,
         )
+        if not pool.preheat_s.any():
+            return pool
+        return replace(pool, preheat_s=self._preheating_share * pool.preheat_s)
+
+    @cached_property
+    def lead_s(self) -> float:
+        """How long there is for pre-heating, which must not disturb an earlier event."""
+        if self.conditions.now is None:
+            return 0.0
+        notice_s = self.request.fixed_start - self.conditions.now
+        lead_s = min(notice_s, MAX_LEAD_S, self.ledger.undisturbed_s)
+        return _LEAD_STEP_S * max(0, floor(lead_s / _LEAD_STEP_S))
+
+    @property
+    def _preheating_share(self) -> float:
+        """The share of those that take part whose quiet hours allow the pre-heating too."""
+        request, lead_s = self.request, self.lead_s
+        weights = self.fleet.weights(request.direction)
+        early = self.fleet.openness(
+            request.fixed_start - lead_s, lead_s + request.duration_s, self.ledger.spent
+        )
+        return (lead_s > 0) * float(weights @ early / max(weights @ self.openness, 1e-9))
 
     @cached_property
     def baseline_w(self) -> float:
@@ -69,7 +95,7 @@ class QuoteContext:
     @cached_property
     def movable_w(self) -> float:
         """The load that the available appliances could move."""
-        return float(self.pool.power_w @ self.pool.duty)
+        return sum(float(part.power_w @ part.duty) for part in (self.pool.paused, self.pool.stepped))
 
     @cached_property
     def bound_w(self) -> float:

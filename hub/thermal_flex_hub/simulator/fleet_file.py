@@ -27,6 +27,7 @@ _RANGES = {
     "floor_c": (20, TANK_LOW_C),
     "litres_per_day": (10, 1000),
     "allowance_k": (0, 20),
+    "preheat_k": (0, 20),
 }
 _ROOMS = {"room_cooling": Kind.COOLING, "room_heating": Kind.HEATING}
 _TANKS = ("tank", "water_heater")
@@ -58,6 +59,12 @@ class FleetRow:
     """`none`, `air`, or a tank's `top`, `middle`, `bottom` or a height from 0 to 1."""
     allowance_k: float = 0.0
     """How far the owner of a fridge or a room lets it drift past its usual band."""
+    preheat_k: float | None = None
+    """How far they let it go the other way. By default, what the integration recommends."""
+    control: str = ""
+    """`plug` or `thermostat`. By default, what appliances of its kind have."""
+    states_pause: bool = True
+    """If not, detailed physics gives a tank or a room that may drift the recommended pause."""
 
     @property
     def plant(self) -> str:
@@ -99,20 +106,27 @@ def tanks(count: int, power_w: float = 3000.0) -> FleetRow:
             min_run_s=NO_PROTECTIONS.min_run_s, min_rest_s=NO_PROTECTIONS.min_rest_s
         ),
         tank=True,
+        states_pause=False,
     )
 
 
 def rooms(count: int, kind: Kind, power_w: float = 3000.0) -> FleetRow:
     """Describe homes that are heated or cooled, which only detailed physics has."""
     return FleetRow(
-        count=count, on_s=0, off_s=0, power_w=power_w, protections=_ROOM_PROTECTIONS, room=kind
+        count=count,
+        on_s=0,
+        off_s=0,
+        power_w=power_w,
+        protections=_ROOM_PROTECTIONS,
+        room=kind,
+        states_pause=False,
     )
 
 
 def read_fleet(path: Path | str, options: ReadOptions | None = None) -> list[FleetRow]:
     """Read a fleet file, or raise `InputFileError` naming the line and the cause."""
     table = read_table(path, ("count", "on_minutes", "off_minutes", "power_w"), options)
-    for name in set(table.columns) - {*_RANGES, "sensor"}:
+    for name in set(table.columns) - {*_RANGES, "sensor", "control"}:
         # Other columns are the user's own notes, but a misspelt setting must not pass for one.
         for meant in get_close_matches(name, set(_RANGES) - set(table.columns), 1, 0.75):
             raise InputFileError(f"{path}: the column {name} is not known. Did you mean {meant}?")
@@ -187,7 +201,12 @@ def _row(table: CsvTable, index: int, given: dict[str, float]) -> FleetRow:
         room=room,
         sensor=_sensor(table, index, tank=tank),
         allowance_k=given.get("allowance_k", 0.0),
+        preheat_k=given.get("preheat_k"),
+        control=_word(table, index, "control"),
+        states_pause="max_pause_minutes" in given,
     )
+    if row.control not in ("", "plug", "thermostat"):
+        raise table.error(index, "control", "must be plug or thermostat")
     if row.on_s > 60 * _LONGEST_MINUTES:
         raise table.error(index, "power_w", "is too little to heat a tank")
     return row

@@ -136,6 +136,8 @@ def _largest_mean(watts: Floats, minutes: int) -> float:
 def quote_for(population: AnyPopulation, ask: FlexRequest, reach: float = 1.0) -> Quote:
     """Quote as a hub would, from the profiles alone."""
     conditions = replace(IDEAL if population.ideal else Conditions(), reach=reach)
+    if isinstance(population, DetailedPopulation):
+        conditions = replace(conditions, now=population.now)
     return quote(Fleet.of(population.profiles), ask, (), conditions)
 
 

@@ -21,7 +21,7 @@ from .allowance import drift_s, limit_for, shifts_k
 from .memory import LONGEST_USUAL_DELAY_S
 from .signals import ControllerSettings
 from .situation import STANDING_MARGIN
-from .stored_heat import capacity_s
+from .stored_heat import capacity_s, running_s_per_k
 
 # A pause may not count on more than this share of the last rest, in case the rests have just
 # shortened for a reason that the history has yet to show.
@@ -118,12 +118,14 @@ def _stepping(model: ApplianceModel, settings: ControllerSettings) -> SteppingTe
     is_room = model.outlook is not None and model.outlook.duty_error > 0
     if not model.v_per_h or not (is_room or model.store):
         return None
-    # A room's run also has to outweigh its load, which a tank's speed is measured without.
-    per_h = model.v_per_h + is_room * (model.w_per_h or 0.0)
+    # A room's run also has to outweigh its load.
+    s_per_k = HOUR_S / (model.v_per_h + (model.w_per_h or 0.0))
+    if model.store is not None:
+        s_per_k = running_s_per_k(model.store, model.v_per_h)
 
     def furthest_s(direction: Direction, *, preheat: bool = False) -> float:
         shift_k = max(shifts_k(direction, model, settings, preheat=preheat), default=0.0)
-        return round(min(HOUR_S * shift_k / per_h, MAX_PHASE_S))
+        return round(min(shift_k * s_per_k, MAX_PHASE_S))
 
     terms = SteppingTerms(
         reduce_s=furthest_s(Direction.REDUCE),

@@ -1,6 +1,6 @@
 """Columns of the linear programme, their sources, and the grid of ticks that they share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -43,6 +43,11 @@ class Columns(NamedTuple):
     """How much of each row's appliances it takes up."""
     pauses: Floats
 
+    def earning(self, watt_prices: Floats, row_prices: Floats, pause_price: float) -> "Columns":
+        """Return the schedules that earn more than they cost."""
+        good = self.effect_w @ watt_prices - self.usage @ row_prices - pause_price * self.pauses > 1e-7
+        return Columns(self.keys[good], self.effect_w[good], self.usage[good], self.pauses[good])
+
 
 class ColumnSource(Protocol):
     """A group of appliances, as the programme sees it."""
@@ -60,6 +65,7 @@ class GroupForecast:
     """What a group does with its table. The fields are those of `SchemePotential`."""
 
     effect_w: Floats
+    lead_w: Floats = field(default_factory=lambda: np.zeros(0))
     mean_w: float
     mean_square: float
     square_mean: float

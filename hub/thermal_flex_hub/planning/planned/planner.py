@@ -1,14 +1,15 @@
 """The planner of the planned scheme: groups, ticks, limits and the resulting potential."""
 
 import json
+from dataclasses import replace
 from functools import cached_property
 from math import ceil, sqrt
 
 import numpy as np
 
 from thermal_flex_hub.core.messages import Scheme
-from thermal_flex_hub.core.model import DAY_S, MINUTE_S, Direction
-from thermal_flex_hub.core.plan import Plan, PlanTable, Row, traits
+from thermal_flex_hub.core.model import DAY_S, MINUTE_S, Direction, Pattern
+from thermal_flex_hub.core.plan import PathRow, Plan, PlanTable, Row, traits
 
 from ..clusters import cluster, nearest
 from ..pool import Floats, Pool
@@ -16,6 +17,7 @@ from ..potential import SchemePotential, forecast_minutes, nothing
 from ..sizing import QuoteContext, Sizing
 from .columns import GroupForecast, TickGrid, resample
 from .cycles import Cycles
+from .paths import Paths
 from .programme import Programme
 from .tanks import Tanks
 
@@ -95,7 +97,7 @@ class Planner:
 
     @cached_property
     def _minutes(self) -> int:
-        return forecast_minutes(self._context.pool, self._context.request)
+        return forecast_minutes(self._context.pool, self._context.request, staged=True)
 
     @cached_property
     def _yield(self) -> float:
@@ -112,7 +114,7 @@ class _PlanProblem:
 
     def __init__(self, context: QuoteContext, minutes: int, coarseness: float) -> None:
         self._context, self._minutes = context, minutes
-        request, pool = context.request, context.pool
+        request, pool, stepped = context.request, context.pool.paused, context.pool.stepped
         self._least_w, self._most_w = context.ledger.limits_w(minutes)
         promised = np.isfinite(self._least_w) | np.isfinite(self._most_w)
         self._tighter_w = np.zeros((2, minutes))
@@ -122,7 +124,7 @@ class _PlanProblem:
         after = slice(request.minutes, None)
         limited = bool(np.isfinite([self._least_w[after], self._most_w[after]]).any())
         # Detail pays only where chance does not drown it, and a longer span makes it dearer.
-        detail = min(1.0, max(0.25, sqrt(pool.count.sum() / _LARGE_FLEET))) / coarseness
+        detail = min(1.0, max(0.25, sqrt(context.pool.count.sum() / _LARGE_FLEET))) / coarseness
         detail *= 0.45 if limited or request.duration_s > _LONG_EVENT_S else 1.0
         groups = _groups(pool.take(pool.draws == 0), max(1, round(_GROUPS * detail)))
         fine = context.conditions.ideal and len(groups) <= 2
@@ -145,6 +147,10 @@ class _PlanProblem:
             for centre, members in groups
         ]
         self._tanks = [Tanks(pool.take(pool.draws > 0), grid, request)] if pool.draws.any() else []
+        self._paths = [
+            Paths(stepped.take(stepped.draws == draws), grid, request, context.lead_s, minutes)
+            for draws in np.unique(stepped.draws)
+        ]
         # Uneven cycles smooth the rebound, so longer intervals do there.
         block = max(1, round(MINUTE_S * (1 if context.conditions.ideal else 3) / grid.tick_s))
         middles_s = grid.edges_s[:-1] + grid.tick_s / 2
@@ -152,14 +158,14 @@ class _PlanProblem:
         exact = np.flatnonzero(promised[self._minute])
         blocks = np.r_[: grid.event_ticks, grid.event_ticks : grid.ticks : block, exact, exact + 1]
         blocks = np.unique(blocks[blocks < grid.ticks])
-        self._programme = Programme([*self._cycles, *self._tanks], grid, blocks, context.movable_w)
+        self._programme = Programme(self._all, grid, blocks, context.movable_w)
 
     def solve(self, share: float, level_w: float) -> SchemePotential:
         """Plan for a level, net of other events, that a `share` of the appliances is to deliver."""
         context, minute = self._context, self._minute
         adverse_w = context.ledger.adverse_w / share
         price = _FEWEST if np.isfinite(level_w) else _TIE_BREAK
-        mean_w = context.movable_w / context.pool.count.sum()
+        mean_w = context.movable_w / sum(source.members.count.sum() for source in self._all)
         # The cheapest appliance's pause must be worth making too, or the level would be missed.
         least_w = min(s.members.power_w @ s.members.duty / s.members.count.sum() for s in self._all)
         solution = self._programme.solve(
@@ -172,15 +178,21 @@ class _PlanProblem:
         )
         tables: list[PlanTable] = []
         tanks: Row = ()
+        paths: dict[str, PathRow] = {}
         forecasts: list[GroupForecast | None] = []
         for source, (keys, shares) in zip(self._all, solution, strict=True):
             if isinstance(source, Cycles):
                 table, forecast = source.table(keys, shares, self._minutes)
                 tables.append(table)
-            else:
+            elif isinstance(source, Tanks):
                 tanks, forecast = source.row(keys, shares, self._minutes)
+            else:
+                pattern = Pattern.DRAWS if source.members.draws.any() else Pattern.CYCLE
+                paths[pattern.value], forecast = source.row(keys, shares, self._minutes)
             forecasts.append(forecast)
-        return self._potential(tuple(tables), tanks, forecasts, adverse_w)
+        drifts = any(source.members.drift_s.any() for source in self._cycles)
+        plan = Plan(tables=tuple(tables), tanks=tanks, paths=paths, drifts=drifts)
+        return self._potential(plan, forecasts, adverse_w)
 
     def tighten(self, effect_w: Floats) -> bool:
         """Move the limits in, around wherever an effect oversteps them; say whether it does."""
@@ -191,8 +203,8 @@ class _PlanProblem:
         return bool(over_w.any())
 
     @property
-    def _all(self) -> list[Cycles | Tanks]:
-        return [*self._cycles, *self._tanks]
+    def _all(self) -> list[Cycles | Tanks | Paths]:
+        return [*self._cycles, *self._tanks, *self._paths]
 
     def _lay_grid(self, *, fine: bool, limited: bool) -> TickGrid:
         duration_s = self._context.request.duration_s
@@ -205,7 +217,7 @@ class _PlanProblem:
             tick_s=tick_s, event_ticks=ticks, ticks=min(round(horizon_s / tick_s), most)
         )
 
-    def _cycle_of(self, source: Cycles | Tanks) -> tuple[float, float]:
+    def _cycle_of(self, source: Cycles | Tanks | Paths) -> tuple[float, float]:
         """A group's usual run and rest, by which later plans will know it."""
         members = source.members
         phases = (members.phase_s, members.other_s)
@@ -231,10 +243,7 @@ class _PlanProblem:
 
     def _potential(
         self,
-        tables: tuple[PlanTable, ...],
-        tanks: Row,
-        forecasts: list[GroupForecast | None],
-        adverse_w: Floats,
+        plan: Plan, forecasts: list[GroupForecast | None], adverse_w: Floats
     ) -> SchemePotential:
         request, parts = self._context.request, [part for part in forecasts if part is not None]
         if not parts:
@@ -244,10 +253,12 @@ class _PlanProblem:
             tail_s = max(1, ceil(max(part.last_begin_s for part in parts) - request.duration_s))
         edges_s = MINUTE_S * np.arange(request.minutes + 1.0)
         adverse_mean_w = resample(adverse_w, edges_s, np.array([0.0, request.duration_s]))[0]
+        lead = max(len(part.lead_w) for part in parts)
         held = np.array([part.held for part in parts])
         return SchemePotential(
             scheme=Scheme.PLANNED,
-            parameters=Plan(tables=tables, tanks=tanks, tail_s=tail_s).to_wire(),
+            parameters=replace(plan, tail_s=tail_s).to_wire(),
+            lead_w=np.sum([np.pad(p.lead_w, (lead - len(p.lead_w), 0)) for p in parts], axis=0),
             level_w=sum(part.mean_w for part in parts) + adverse_w - adverse_mean_w,
             effect_w=np.sum([part.effect_w for part in parts], axis=0),
             mean_square=sum(part.mean_square for part in parts),
@@ -271,7 +282,7 @@ def _groups(pool: Pool, most: int) -> list[tuple[tuple[float, float, float, floa
     """Sort classes into groups just as homes will find their table: by the nearest centre."""
     if not len(pool):
         return []
-    columns = (pool.phase_s, pool.gain * pool.phase_s, pool.earliest_s, pool.max_hold_s)
+    columns = (pool.phase_s, pool.gain * pool.phase_s + pool.drift_s, pool.earliest_s, pool.max_hold_s)
     points = np.array([traits(*values) for values in np.array(columns).T.tolist()])
     weights = pool.power_w * pool.duty
     centres = cluster(points, weights, most, 0.03)[0].round(2)

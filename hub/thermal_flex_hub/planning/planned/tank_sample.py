@@ -20,6 +20,10 @@ from .draws import draw_mix
 # Profiles do not say how much of the load is standing loss, so this is a typical figure.
 _STANDING_LOSS_W = 90.0
 _BAND_SHARE_OF_RUN = 0.7
+# The share of a tank's water that is at and below its thermostat.
+_AROUND_THERMOSTAT = 0.25
+# All its heat is about this many times what its furthest step holds.
+_TURNOVER_IN_STEPS = 4.0
 _WARM_UP_S = 8 * HOUR_S
 _WARM_UP_STEP_S = 240.0
 
@@ -43,15 +47,18 @@ class _TankState(NamedTuple):
 
 
 class TankSample:
-    """Tanks that each stand for the same watts, as they are when the event begins."""
+    """Tanks that each stand for the same watts, as they are `lead_s` before the event begins."""
 
-    def __init__(self, members: Pool, request: FlexRequest, count: int, seed: int) -> None:
+    def __init__(
+        self, members: Pool, request: FlexRequest, count: int, seed: int, lead_s: float = 0.0
+    ) -> None:
         self.random, self._request, self._members = np.random.default_rng(seed), request, members
         totals = np.cumsum(members.power_w)
         self._of = np.searchsorted(totals, totals[-1] * (np.arange(count) + 0.5) / count)
         self._own = members.take(self._of)
         self.power_w = self._own.power_squared / self._own.power_w
         self.stands_for = totals[-1] / count / self.power_w
+        self.members = self._own.scaled(totals[-1] / count / self._own.power_w)
         self._band_s = band_s(self._own, request).astype(np.float32)
         self._mix = draw_mix(self._own, self.power_w, self._band_s)
         daily = members.hourly_duty.mean(axis=1)
@@ -62,7 +69,8 @@ class TankSample:
             np.zeros(count),
         )
         steps = round(_WARM_UP_S / _WARM_UP_STEP_S)
-        for added_s in self._draws(request.fixed_start - _WARM_UP_S, _WARM_UP_STEP_S, steps):
+        first = request.fixed_start - lead_s - _WARM_UP_S
+        for added_s in self._draws(first, _WARM_UP_STEP_S, steps):
             before, state = state, self._advance(state, state.calling, added_s, _WARM_UP_STEP_S)
             age_s = (age_s + _WARM_UP_STEP_S) * (state.calling == before.calling)
         self._state = state
@@ -124,6 +132,37 @@ class TankSample:
             if now_s < request.duration_s - 1e-6:
                 total_s += moved_s
         return Trial(effect, holds, total_s.astype(float) / max(request.duration_s, step_s))
+
+    def follow(self, shifts_s: Floats, times_s: Floats, step_s: float) -> Floats:
+        """Return the effect of setpoints, as a share of the power. All go by step, path and tank.
+
+        A thermostat sits low in its tank. A higher setpoint heats all the water above it, but a
+        lower one saves only on the water around it, and then on the rest as that is drawn off.
+        """
+        own, twin = self._own, self._state
+        sign = 1 if self._request.direction is Direction.REDUCE else -1
+        limit_s = limits_s(own, self._request)[0].astype(np.float32)
+        turnover_s = (_TURNOVER_IN_STEPS * np.maximum(own.step_s, own.preheat_s)).astype(np.float32)
+        deficit_s, upper_s = np.zeros((2, *shifts_s.shape[1:]), dtype=np.float32)
+        deficit_s += twin.deficit_s
+        calling, effect = twin.calling | (upper_s > 0), np.empty_like(shifts_s)
+        draws = self._draws(self._request.fixed_start + times_s[0] - step_s / 2, step_s, len(times_s))
+        for step, added_s in enumerate(draws):
+            deficit_s += added_s
+            shift_s = sign * shifts_s[step]
+            # At its limit it is given its own setpoint back.
+            shift_s = np.where(deficit_s < limit_s, shift_s, np.minimum(shift_s, 0))
+            upper_s += np.maximum(shift_s - upper_s, 0) * np.minimum(added_s / turnover_s, 1)
+            full_s = upper_s + _AROUND_THERMOSTAT * (shift_s - upper_s)
+            calling |= deficit_s - full_s >= self._band_s
+            np.minimum(upper_s, shift_s, out=upper_s, where=calling)
+            lack_s = deficit_s - np.minimum(full_s, shift_s)
+            ran_s = np.clip(lack_s, 0, step_s) * calling
+            deficit_s -= ran_s
+            calling &= lack_s > step_s
+            twin = self._advance(twin, twin.calling | (twin.deficit_s + added_s >= self._band_s), added_s, step_s)
+            effect[step] = (twin.ran_s - ran_s) * (sign / step_s)
+        return effect
 
     def _timers(self) -> tuple[Floats, Floats]:
         """Return the seconds of hold that each second of room allows, and the longest hold."""

@@ -8,6 +8,7 @@ from thermal_flex_hub.core.model import MINUTE_S
 from thermal_flex_hub.core.plan import WHOLE, PlanChoice, Row
 
 from ..pool import Floats, Ints, Pool
+from ..potential import recovery_s
 from ..request import FlexRequest
 from .columns import Columns, GroupForecast, TickGrid, resample, thousandths
 from .tank_sample import TankSample, limits_s
@@ -17,9 +18,8 @@ _STIRRED = 2.5
 # Choices times tanks times steps.
 _EFFORT = 8e6
 _FORECAST_TANKS = 12_000
-# Where nothing limits the rebound, releases are still spread over up to this long.
-_STAGGER_S = 30 * 60.0
-_STAGGER_STEPS = 4
+# Where nothing limits the rebound, releases are still spread out, over this many times.
+_STAGGER_STEPS = 12
 
 
 class Tanks:
@@ -46,15 +46,13 @@ class Tanks:
 
     def best(self, watt_prices: Floats, row_prices: Floats, pause_price: float) -> Columns:
         """Return the choices that earn more than they cost."""
-        keys, effect_w, usage, pauses = self._all
-        good = effect_w @ watt_prices - row_prices[0] - pause_price * pauses > 1e-7
-        return Columns(keys[good], effect_w[good], usage[good], pauses[good])
+        return self._all.earning(watt_prices, row_prices, pause_price)
 
     def row(self, keys: Ints, shares: Floats, minutes: int) -> tuple[Row, GroupForecast | None]:
         """Turn the programme's shares into choices, and forecast those on a fresh sample."""
         choices = self._choices[keys]
         if not self._grid.limits_rebound:
-            delays_s = np.linspace(0, min(_STAGGER_S, self._request.duration_s), _STAGGER_STEPS)
+            delays_s = np.linspace(0, recovery_s(self._request.duration_s), _STAGGER_STEPS)
             choices = np.repeat(choices, _STAGGER_STEPS, axis=0)
             choices[:, 4] += np.tile(delays_s.astype(np.intp), len(keys))
             shares = np.repeat(shares, _STAGGER_STEPS) / _STAGGER_STEPS

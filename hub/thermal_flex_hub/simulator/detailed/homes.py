@@ -1,15 +1,16 @@
 """Simulated homes: each has the real learner and controller, and one appliance of a plant."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from thermal_flex_hub.core.controller import Controller, ControllerSettings
+from thermal_flex_hub.core.controller import Controller
 from thermal_flex_hub.core.learning import Hints, Learner, Verdict
 from thermal_flex_hub.core.messages import Profile
-from thermal_flex_hub.core.model import DAY_S, HOUR_S, ApplianceModel
+from thermal_flex_hub.core.model import DAY_S, HOUR_S
 
 from ..fleet_file import FleetRow
+from .owners import chosen_settings, with_shifts
 from .plant import STEP_S, DetailedPlant, PlantFactory, Site
 from .sensors import Sensors
 
@@ -17,7 +18,6 @@ from .sensors import Sensors
 _FORECAST_SHARE, _OUTDOOR_SHARE = 0.7, 0.8
 # Plants begin in a state that they would not reach by themselves, so nobody watches at first.
 _SETTLING_S = 12 * HOUR_S
-_HIGHEST_TANK_C = 65.0
 
 
 @dataclass(slots=True, kw_only=True)
@@ -42,22 +42,14 @@ class Street:
         """Begin early enough to have the plant's usual history by `site.now`."""
         self.plant, self.sensors = factory(site), Sensors(site)
         plant, count = self.plant, len(ids)
-        self.on_plugs = plant.on_plugs and not can_increase
         self.homes = [
             DetailedHome(
                 id=name,
                 row=row,
                 learner=Learner(_hints(plant, row)),
-                controller=Controller(
-                    ControllerSettings(
-                        protections=row.protections,
-                        has_thermometer=row.has_thermometer,
-                        cuts_power=self.on_plugs,
-                        can_increase=can_increase,
-                    )
-                ),
+                controller=Controller(chosen_settings(row, plant, number, can_increase=can_increase)),
             )
-            for name, row in zip(ids, site.rows, strict=True)
+            for number, (name, row) in enumerate(zip(ids, site.rows, strict=True))
         ]
         self._outdoors = site.random.random(count)
         self._watched_from = site.now - STEP_S * round(plant.history_days * 24 * HOUR_S / STEP_S)
@@ -85,14 +77,17 @@ class Street:
     def review(self) -> None:
         """Have each home renew its verdict and its offer."""
         forecast = self.plant.weather.forecast(self.now) if self.plant.weather else []
-        for home, outdoors in zip(self.homes, self._outdoors, strict=True):
-            if outdoors < _FORECAST_SHARE:
+        setpoints_c = self.plant.setpoint_c
+        for index, home in enumerate(self.homes):
+            if self._outdoors[index] < _FORECAST_SHARE:
                 home.learner.set_outdoor_forecast(forecast)
             home.verdict = home.learner.verdict(self.now)
             controller = home.controller
-            controller.model = model = home.verdict.model
-            if model is not None:
-                controller.settings = _with_limits(controller.settings, home.row, model)
+            controller.model = home.verdict.model
+            setpoint_c = None if setpoints_c is None else float(setpoints_c[index])
+            controller.settings = with_shifts(
+                controller.settings, home.row, home.learner, setpoint_c, self.now
+            )
             home.profile = controller.profile(home.id)
 
 
@@ -103,17 +98,3 @@ def _hints(plant: DetailedPlant, row: FleetRow) -> Hints:
         has_power=True,
         has_temperature=row.has_thermometer,
     )
-
-
-def _with_limits(
-    settings: ControllerSettings, row: FleetRow, model: ApplianceModel
-) -> ControllerSettings:
-    """Add the temperatures that the owner allows."""
-    if row.tank:
-        return replace(
-            settings, low_c=row.lowest_c, high_c=_HIGHEST_TANK_C, widen_band=row.widens_band
-        )
-    if not row.allowance_k or model.t_min is None or model.t_max is None:
-        return settings
-    low_c, high_c = model.t_min - row.allowance_k, model.t_max + row.allowance_k
-    return replace(settings, low_c=low_c, high_c=high_c, widen_band=True)

@@ -67,7 +67,7 @@ class DetailedPlant(ABC):
     on_plugs = True
     """Whether a pause cuts the power. If not, or if the fleet can increase, it moves a setpoint."""
     shift_k = 4.0
-    """How far a hold moves a setpoint."""
+    """How far a pause moves a setpoint."""
     grace_s = 0.0
     """How long an appliance may be held past its limit before that counts."""
     standby_w: Floats | float = 0.0

@@ -13,6 +13,7 @@ from thermal_flex_hub.core.model import MINUTE_S, Direction, Kind
 
 from .homes import Street
 from .outcome import DetailedRun
+from .owners import with_shifts
 from .plant import STEP_S
 
 
@@ -35,6 +36,7 @@ class EventTrial:
         """The homes whose band has moved with their setpoint."""
         self._held: dict[int, float] = {}
         self._cut, self._shift_k = np.zeros(count, dtype=bool), np.zeros(count)
+        self._boosted = np.zeros(count, dtype=bool)
         self._beyond_s, self._cold_s = np.zeros(count), np.zeros((2, count))
         self._released_at = np.full(count, -inf)
         self.lead_minutes = max(0, int(-((street.now - start) // MINUTE_S)))
@@ -50,7 +52,6 @@ class EventTrial:
         now, end = self._street.now, self._start + MINUTE_S * self._minutes
         first = self._start - MINUTE_S * self.lead_minutes
         untouched = self._cut.copy(), self._shift_k.copy()
-        directions = {order.direction for found in self._orders.values() for order in found}
         news, steps = self._busy.copy(), np.zeros(len(self._watts[0]))
         while now < end:
             # A controller acts at the step that is nearest to the time that it asked for.
@@ -74,8 +75,7 @@ class EventTrial:
                 self._watts[side, minute] += np.maximum(plant.watts - plant.standby_w, 0.0)
                 if plant.cold_showers is not None:
                     self._cold_s[side] += STEP_S * plant.cold_showers
-            for direction in directions:
-                self._judge(direction)
+            self._judge()
         self._watts /= np.maximum(steps, 1)[:, None]
         self._finish(end)
 
@@ -110,12 +110,13 @@ class EventTrial:
                 for notice in step.notices
                 if notice.reason is not None
             ]
-            if step.command is None:
+            if step.command is not None:
+                self._obey(index, step.command, now, seen)
+            elif seen.control is not Control.TAKEN:
                 break
-            self._obey(index, step.command, now, seen)
         self._check_restart(index, seen)
         self._wake_at[index] = inf if step.wake_at is None else step.wake_at
-        over = all(now > order.end + order.rule.tail_s for order in self._orders[index])
+        over = all(now > order.expires for order in self._orders[index])
         if over and not controller.owes_release and self._released_at[index] == -inf:
             self._busy[index] = False
 
@@ -123,7 +124,9 @@ class EventTrial:
         learner, controller = self._learners[index], self.controllers[index]
         self._outdated.remove(index)
         if self._plant.setpoint_c is not None:
-            learner.add_setpoint(now, float(self._plant.setpoint_c[index]))
+            setpoint_c, row = float(self._plant.setpoint_c[index]), self.runs[index].home.row
+            learner.add_setpoint(now, setpoint_c)
+            controller.settings = with_shifts(controller.settings, row, learner, setpoint_c, now)
         model, planned = learner.verdict(now).model, controller.model
         controller.model = model and planned and model.with_cycle_of(planned)
 
@@ -138,27 +141,32 @@ class EventTrial:
             protected=live.protected,
             temperature_c=reading and reading.celsius,
             temperature_at=reading and now,
+            scheduled_at=getattr(live, "scheduled_at", None),
         )
 
     def _obey(self, index: int, command: Command, now: float, seen: Observation) -> None:
-        learner, limits = self._learners[index], self._street.homes[index].row.protections
+        learner, controller = self._learners[index], self.controllers[index]
+        before_k = abs(self._shift_k[index])
         if command is Command.RELEASE:
             if self._held.pop(index, None) is None:
                 return
             learner.release(now)
             self._cut[index], self._shift_k[index], self._released_at[index] = False, 0.0, now
-        else:
+        elif command is not Command.SHIFT:
             learner.hold(now, running=command is Command.BOOST)
-            self._held[index] = now
-            warms = (self._plant.kind is Kind.COOLING) == (command is Command.PAUSE)
-            if self._street.on_plugs:
-                self._cut[index] = True
-            else:
-                self._shift_k[index] = self._plant.shift_k * (1 if warms else -1)
+            self._held[index], self._boosted[index] = now, command is Command.BOOST
+            self._cut[index] = controller.settings.cuts_power
+        if index in self._held and not self._cut[index]:
+            warms = (self._plant.kind is Kind.COOLING) != self._boosted[index]
+            shift_k = controller.shift_k or self._plant.shift_k
+            self._shift_k[index] = shift_k if warms else -shift_k
+        outwards = self._cut[index] or abs(self._shift_k[index]) > before_k
+        stops, limits = outwards != self._boosted[index], controller.settings.protections
         # A meter shows a change a step after it happened.
-        shortest_s = limits.min_run_s if seen.running else limits.min_rest_s
-        if seen.since is not None and now - seen.since + STEP_S < shortest_s - STEP_S / 2:
-            self.runs[index].protection_breaches += 1
+        shortest_s = limits.min_run_s if stops else limits.min_rest_s
+        if seen.since is not None and seen.running == stops:
+            too_soon = now - seen.since + STEP_S < shortest_s - STEP_S / 2
+            self.runs[index].protection_breaches += too_soon
 
     def _check_restart(self, index: int, seen: Observation) -> None:
         """Follow the phase that a release began to its end, which may come too soon."""
@@ -171,8 +179,11 @@ class EventTrial:
             self.runs[index].short_after_release += since - began < shortest_s
         self._released_at[index] = -inf
 
-    def _judge(self, direction: Direction) -> None:
-        beyond = self._plant.past_limit(direction, self._cut | (self._shift_k != 0))
+    def _judge(self) -> None:
+        held = self._cut | (self._shift_k != 0)
+        beyond = self._plant.past_limit(Direction.REDUCE, held & ~self._boosted)
+        if (boosted := held & self._boosted).any():
+            beyond |= self._plant.past_limit(Direction.INCREASE, boosted)
         self._beyond_s = (self._beyond_s + STEP_S) * beyond
         for index in np.flatnonzero(self._beyond_s > self._plant.grace_s).tolist():
             self.runs[index].past_limit = True

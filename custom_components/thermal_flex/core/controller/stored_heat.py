@@ -10,8 +10,8 @@ from ..model import HOUR_S, HOURS, ApplianceModel, HeatStore, shortfall_at
 
 # A thermometer that falls this far in an ordinary run is low enough to see the heat leave.
 _SEEN_FALL_K = 2.5
-# A household's deepest draw takes from half to all of a tank that is some 48 K above the mains.
-_DEEPEST_DRAW_K = (24.0, 48.0)
+# A household's deepest draw typically takes two thirds of water that is 48 K above the mains.
+_DEEPEST_DRAW_K = 32.0
 
 
 def capacity_s(model: ApplianceModel, store: HeatStore, limit_c: float | None) -> float:
@@ -26,13 +26,9 @@ def capacity_s(model: ApplianceModel, store: HeatStore, limit_c: float | None) -
     return max(store.deepest_s, shortfall_at(store.falling, limit_c, model.v_per_h))
 
 
-def running_s_per_k(store: HeatStore, v_per_h: float) -> float:
-    """Return the running time that warms all of it by a degree.
-
-    In a layered tank the thermometer's speed can be far from that, so the deepest draw bounds it.
-    """
-    most_s, least_s = (store.deepest_s / fall_k for fall_k in _DEEPEST_DRAW_K)
-    return min(max(HOUR_S / v_per_h, least_s), most_s)
+def running_s_per_k(store: HeatStore) -> float:
+    """Return the running time that warms it by a degree, which a thermometer in layers cannot."""
+    return store.deepest_s / _DEEPEST_DRAW_K
 
 
 def shortfall_s(store: HeatStore, position_s: float, carried_s: float | None) -> float:

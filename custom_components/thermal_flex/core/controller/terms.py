@@ -121,7 +121,7 @@ def _stepping(model: ApplianceModel, settings: ControllerSettings) -> SteppingTe
     # A room's run also has to outweigh its load.
     s_per_k = HOUR_S / (model.v_per_h + (model.w_per_h or 0.0))
     if model.store is not None:
-        s_per_k = running_s_per_k(model.store, model.v_per_h)
+        s_per_k = running_s_per_k(model.store)
 
     def furthest_s(direction: Direction, *, preheat: bool = False) -> float:
         shift_k = max(shifts_k(direction, model, settings, preheat=preheat), default=0.0)

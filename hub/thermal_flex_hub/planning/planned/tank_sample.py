@@ -21,7 +21,7 @@ from .draws import draw_mix
 _STANDING_LOSS_W = 90.0
 _BAND_SHARE_OF_RUN = 0.7
 # The share of a tank's water that is at and below its thermostat.
-_AROUND_THERMOSTAT = 0.25
+_AROUND_THERMOSTAT = 0.42
 # All its heat is about this many times what its furthest step holds.
 _TURNOVER_IN_STEPS = 4.0
 _WARM_UP_S = 8 * HOUR_S

@@ -30,6 +30,7 @@ _HARDLY_READY = 1e-5
 _AS_SUMMED = (
     *("reserve_s", "band_s", "limit_s", "clear_s", "spare_s", "standing_s", "mean_run_s"),
     *("long_run_s", "duty", "duty_error", "doubt", "drift_s", "preheat_s", "recovery_s"),
+    *("below_limit_s", "spare_heat_s", "all_heat_s"),
 )
 # A room's air loses heat to its walls within minutes, but much of that comes back within the hour.
 _LEAK_THAT_LASTS = 0.4
@@ -260,6 +261,7 @@ def _swapped(pool: Pool, margin: Floats) -> Pool:
         start_loss_s=0 * pool.start_loss_s,
         drift_s=0 * pool.drift_s,
         preheat_s=0 * pool.preheat_s,
+        below_limit_s=0 * pool.below_limit_s,
         min_phase_s=pool.min_hold_s,
         min_hold_s=pool.min_phase_s,
         duty=1 - pool.duty,

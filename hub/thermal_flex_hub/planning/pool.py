@@ -57,7 +57,10 @@ class Pool:
     step_s: Floats
     preheat_s: Floats
     recovery_s: Floats
-    """With the two before it, its `SteppingTerms` for this direction; 0 if it is not stepped."""
+    below_limit_s: Floats
+    spare_heat_s: Floats
+    all_heat_s: Floats
+    """With the five before it, its `SteppingTerms` for this direction; 0 if it is not stepped."""
     ready: Floats
     """The share of the class that the totals are of, since guards keep the rest from pausing."""
     duty_error: Floats

@@ -15,6 +15,8 @@ MAX_APPLIANCES = 200_000
 
 _TANK_LITRES = 200.0
 _TANK_LOSS_PER_S = 0.4 / 3600
+# The lowest that the integration lets an owner choose.
+_LOWEST_SETPOINT_C = 40.0
 _LONGEST_MINUTES = MAX_PHASE_S / 60 / 4
 _RANGES = {
     "count": (0, MAX_APPLIANCES),
@@ -28,6 +30,7 @@ _RANGES = {
     "litres_per_day": (10, 1000),
     "allowance_k": (0, 20),
     "preheat_k": (0, 20),
+    "lowest_setpoint_c": (_LOWEST_SETPOINT_C, TANK_HIGH_C),
 }
 _ROOMS = {"room_cooling": Kind.COOLING, "room_heating": Kind.HEATING}
 _TANKS = ("tank", "water_heater")
@@ -61,6 +64,8 @@ class FleetRow:
     """How far the owner of a fridge or a room lets it drift past its usual band."""
     preheat_k: float | None = None
     """How far they let it go the other way. By default, what the integration recommends."""
+    lowest_setpoint_c: float = _LOWEST_SETPOINT_C
+    """How low a hold may set a tank's thermostat, while its thermometer stays above the floor."""
     control: str = ""
     """`plug` or `thermostat`. By default, what appliances of its kind have."""
     states_pause: bool = True
@@ -202,6 +207,7 @@ def _row(table: CsvTable, index: int, given: dict[str, float]) -> FleetRow:
         sensor=_sensor(table, index, tank=tank),
         allowance_k=given.get("allowance_k", 0.0),
         preheat_k=given.get("preheat_k"),
+        lowest_setpoint_c=given.get("lowest_setpoint_c", _LOWEST_SETPOINT_C),
         control=_word(table, index, "control"),
         states_pause="max_pause_minutes" in given,
     )

@@ -4,10 +4,13 @@ from math import ceil
 
 from ..model import HOUR_S, ApplianceModel, Direction, Kind, Pattern
 from .signals import ControllerSettings
+from .stored_heat import capacity_s
 
 # The speed past the band is extrapolated, so a pause counts on only this share of that time.
 DRIFT_MARGIN = 0.85
 _ROUNDING_K = 0.01
+# With its setpoint at the lowest, a tank still heats, and falls behind by this share of the draws.
+_NOT_MADE_UP = 0.6
 
 
 def warms(direction: Direction, model: ApplianceModel) -> bool:
@@ -52,6 +55,26 @@ def drift_s(model: ApplianceModel, settings: ControllerSettings) -> float:
     return round(DRIFT_MARGIN * HOUR_S * hours)
 
 
+def to_limit_k(model: ApplianceModel, settings: ControllerSettings) -> float:
+    """How far a tank's setpoint can fall before its thermostat stops keeping to the limit."""
+    return _below_top_k(model, limit_for(Direction.REDUCE, model, settings))
+
+
+def _below_top_k(model: ApplianceModel, celsius: float | None) -> float:
+    return 0.0 if celsius is None or model.t_max is None else model.t_max - celsius
+
+
+def spare_heat_s(model: ApplianceModel, settings: ControllerSettings) -> float:
+    """How much may be drawn from a tank, as running time, with its setpoint below the limit.
+
+    Its thermometer may be too high up to show the heat leaving, so the usual draws are counted.
+    """
+    if (store := model.store) is None:
+        return 0.0
+    limit_c = limit_for(Direction.REDUCE, model, settings)
+    return model.margin * (capacity_s(model, store, limit_c) - store.usual_run_s) / _NOT_MADE_UP
+
+
 def furthest_k(
     direction: Direction,
     model: ApplianceModel,
@@ -67,10 +90,8 @@ def furthest_k(
         return 0.0
     is_tank = model.pattern is Pattern.DRAWS
     if is_tank and direction is Direction.REDUCE and (reach_k or settings.preheat_k):
-        # A tank's band is no measure, as draws take its thermometer far below that anyway. Its
-        # setpoint may go down to the limit, where the thermometer ends the hold.
-        limit_c = limit_for(direction, model, settings)
-        return 0.0 if limit_c is None or model.t_max is None else model.t_max - limit_c
+        # A tank's band is no measure, as draws take its thermometer far below that anyway.
+        return max(to_limit_k(model, settings), _below_top_k(model, settings.lowest_setpoint_c))
     return reach_k
 
 
@@ -88,5 +109,7 @@ def shifts_k(
     reduces = direction is Direction.REDUCE
     possible = settings.reduce_shifts_k if reduces else settings.increase_shifts_k
     allowed = [shift_k for shift_k in possible if 0 < shift_k <= reach_k]
-    count = min(len(allowed), settings.max_steps)
+    # A tank's thermostat has a wide deadband, so it takes one large step to start it.
+    at_once = not reduces and model.pattern is Pattern.DRAWS
+    count = min(len(allowed), 1 if at_once else settings.max_steps)
     return tuple(allowed[ceil(len(allowed) * (step + 1) / count) - 1] for step in range(count))

@@ -34,6 +34,8 @@ class ControllerSettings:
     """How far past its usual band a reduction may take it, within `low_c` and `high_c`."""
     preheat_k: float = 0.0
     """The same the other way, for pre-heating, pre-cooling and increases."""
+    lowest_setpoint_c: float | None = None
+    """How low a tank's setpoint may be stepped, if its owner lets that go below `low_c`."""
     max_recovery_s: float = 0.0
     """How long after the longest pause a setpoint may still be stepping back."""
     reduce_shifts_k: tuple[float, ...] = ()

@@ -10,8 +10,8 @@ from ..model import HOUR_S, HOURS, ApplianceModel, HeatStore, shortfall_at
 
 # A thermometer that falls this far in an ordinary run is low enough to see the heat leave.
 _SEEN_FALL_K = 2.5
-# A household's deepest draw typically takes two thirds of water that is 48 K above the mains.
-_DEEPEST_DRAW_K = 32.0
+# A tank is typically this much warmer than the mains, and its deepest draw takes this share of it.
+ABOVE_MAINS_K, _DEEPEST_DRAW = 48.0, 2 / 3
 
 
 def capacity_s(model: ApplianceModel, store: HeatStore, limit_c: float | None) -> float:
@@ -28,7 +28,7 @@ def capacity_s(model: ApplianceModel, store: HeatStore, limit_c: float | None) -
 
 def running_s_per_k(store: HeatStore) -> float:
     """Return the running time that warms it by a degree, which a thermometer in layers cannot."""
-    return store.deepest_s / _DEEPEST_DRAW_K
+    return store.deepest_s / _DEEPEST_DRAW / ABOVE_MAINS_K
 
 
 def shortfall_s(store: HeatStore, position_s: float, carried_s: float | None) -> float:

@@ -17,11 +17,11 @@ from ..model import (
     Protections,
     shortfall_at,
 )
-from .allowance import drift_s, limit_for, shifts_k
+from .allowance import drift_s, limit_for, shifts_k, spare_heat_s, to_limit_k
 from .memory import LONGEST_USUAL_DELAY_S
 from .signals import ControllerSettings
 from .situation import STANDING_MARGIN
-from .stored_heat import capacity_s, running_s_per_k
+from .stored_heat import ABOVE_MAINS_K, capacity_s, running_s_per_k
 
 # A pause may not count on more than this share of the last rest, in case the rests have just
 # shortened for a reason that the history has yet to show.
@@ -133,6 +133,14 @@ def _stepping(model: ApplianceModel, settings: ControllerSettings) -> SteppingTe
         preheat_s=furthest_s(Direction.INCREASE, preheat=True),
         recovery_s=settings.max_recovery_s,
     )
+    if model.store is not None:
+        within_s = min(terms.reduce_s, round(max(to_limit_k(model, settings), 0.0) * s_per_k))
+        terms = replace(
+            terms,
+            below_limit_s=terms.reduce_s - within_s,
+            spare_heat_s=round(min(max(spare_heat_s(model, settings), 0.0), MAX_PHASE_S)),
+            all_heat_s=round(min(ABOVE_MAINS_K * s_per_k, MAX_PHASE_S)),
+        )
     return terms if terms.reduce_s or terms.increase_s else None
 
 

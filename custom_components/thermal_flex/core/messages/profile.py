@@ -1,7 +1,7 @@
 """The appliance profile that a home publishes: no names, entity ids or temperatures."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from math import inf
 from typing import Any, Self
 
@@ -73,13 +73,24 @@ class SteppingTerms:
     """Against a reduction, beforehand."""
     recovery_s: float
     """How long after the longest pause it may still be stepping back."""
+    below_limit_s: float = 0.0
+    """The part of `reduce_s` that takes a tank's setpoint below its limit."""
+    spare_heat_s: float = 0.0
+    """That part is given back once its usual draws come to this."""
+    all_heat_s: float = 0.0
+    """The heat of a full tank above that of the mains."""
 
     def steps(self, direction: Direction) -> bool:
         """Say whether it follows a setpoint path in events of a direction."""
         return (self.reduce_s if direction is Direction.REDUCE else self.increase_s) > 0
 
 
-_STEPPING = record({each.name: number(0, MAX_PHASE_S) for each in fields(SteppingTerms)})
+_STEPPING = record(
+    {
+        each.name if each.default is MISSING else vol.Optional(each.name): number(0, MAX_PHASE_S)
+        for each in fields(SteppingTerms)
+    }
+)
 _TANK = record({each.name: number(0, MAX_PHASE_S) for each in fields(TankTerms)})
 _OUTLOOK = record(
     {

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..pool import Floats, Ints
 
+QUARTER_S = 15 * 60.0
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TickGrid:
@@ -84,6 +86,16 @@ def resample(means: Floats, edges_s: Floats, new_edges_s: Floats) -> Floats:
     upper = np.minimum(edges_s[1:, None], new_edges_s[1:])
     weights: Floats = np.maximum(upper - lower, 0.0) / np.diff(new_edges_s)
     return means @ weights
+
+
+def smoothed(means: Floats, edges_s: Floats, duration_s: float) -> Floats:
+    """Even out a sample's noise within a long event, which buyers settle by the quarter hour."""
+    quarters = int(duration_s // QUARTER_S)
+    if quarters < 2:
+        return means
+    during = np.linspace(0.0, duration_s, quarters + 1)
+    coarse_s = np.r_[edges_s[edges_s < -1e-6], during, edges_s[edges_s > duration_s + 1e-6]]
+    return resample(resample(means, edges_s, coarse_s), coarse_s, edges_s)
 
 
 def thousandths(chances: Floats) -> Ints:

@@ -14,7 +14,7 @@ from ..clusters import cluster
 from ..pool import Floats, Ints, Pool
 from ..potential import LONGEST_RECOVERY_S, recovery_s
 from ..request import FlexRequest
-from .columns import Columns, GroupForecast, TickGrid, resample, thousandths
+from .columns import QUARTER_S, Columns, GroupForecast, TickGrid, resample, smoothed, thousandths
 from .room_sample import MASS_DOUBT, MASS_LAG_S, RoomSample
 from .tank_sample import TankSample
 
@@ -26,34 +26,39 @@ _SEARCH_TANKS, _FORECAST_TANKS = 1500, 12_000
 _FULL_LEAD_S = 2 / 3 * MAX_LEAD_S
 # Its shape, in shares of the notice and of its depth: early steps draw less, as little is lost yet,
 # and the last are taken in time to be done by the start.
-_PREHEAT = ((-1.0, 0.0), (-0.85, 0.25), (-0.1, 1.0))
+_ROOM_PREHEAT = ((-1.0, 0.0), (-0.85, 0.25), (-0.1, 1.0))
+_TANK_PREHEAT = ((-1.0, 0.0), (-0.15, 1.0))
+# Given notice, a hold sets out this early, since a step waits for the shortest run.
+_HEAD_START_S = 180.0
 # A hold's shapes: the share of the way out that it goes at once, and when, as shares of the event,
 # it sets out and arrives.
 _JUMPS = (0.0, 0.15, 0.35, 0.6)
 _ARRIVALS = (0.5, 1.0)
 _LATE_DEPARTURES = (0.2, 0.4, 0.6, 0.8)
-# The first step back is spread over this share of the recovery.
-_TURN = 0.06
-_QUARTER_S = 15 * MINUTE_S
 
 
 class _PathKind(NamedTuple):
     """What differs between planning for rooms and for tanks."""
 
     step_s: float
+    preheat: Points
     preheats: tuple[float, ...]
     depths: tuple[float, ...]
     """How far paths may go before the event and in it, as shares of what owners allow."""
     lag_s: float
     """How late the stored heat follows the setpoint."""
+    recovery: Points
+    """The way back, in shares of its length and of how far the stored heat has got."""
     swing: float
     """The most that pre-heating or recovery may add in a quarter of an hour, as a share of the load."""
+    sag: float
+    """How much more than their least they may give at the maximum, as stores give most at first."""
     stirred: float
     doubt: float
 
 
-_ROOMS = _PathKind(120.0, (0.0, 0.5, 1.0), (1.0, 0.6, 0.3), MASS_LAG_S, 0.33, 1.0, MASS_DOUBT)
-_TANKS = _PathKind(240.0, (0.0, 1.0), (1.0,), 0.0, 1.0, 2.5, 0.0)
+_ROOMS = _PathKind(120.0, _ROOM_PREHEAT, (0.0, 0.5, 1.0), (1.0, 0.6, 0.3), MASS_LAG_S, ((0.06, 1.0), (1.0, 0.0)), 0.3, 0.0, 1.0, MASS_DOUBT)
+_TANKS = _PathKind(240.0, _TANK_PREHEAT, (0.0, 1.0), (1.0,), 0.0, ((0.2, 0.55), (0.6, 0.2), (1.0, 0.0)), 0.55, 0.15, 2.5, 0.0)
 
 
 class Paths:
@@ -69,16 +74,19 @@ class Paths:
         self._tanks = bool(members.draws.any())
         self._kind = _TANKS if self._tanks else _ROOMS
         self.members = members if self._tanks else _few(members)
-        self._lead_s = lead_s * bool(members.preheat_s.any())
+        self._lead_s = lead_s
+        self.sag_w = self._kind.sag * float(members.power_w @ members.duty)
         self._paths = self._list_paths()
         effect_w, _, edges_s = self._follow(self._paths, MINUTE_S * minutes, _SEARCH_TANKS, seed=1)
-        quarters_s = np.arange(request.duration_s, edges_s[-1], _QUARTER_S)
+        quarters_s = np.arange(request.duration_s, edges_s[-1], QUARTER_S)
         peaks_w = [
             -resample(effect_w, edges_s, span_s).min(axis=1, initial=0.0)
-            for span_s in (np.arange(-self._lead_s, 1.0, _QUARTER_S), quarters_s)
+            for span_s in (np.arange(-self._lead_s, 1.0, QUARTER_S), quarters_s)
         ]
         most_w = self._kind.swing * max(float(members.power_w @ members.duty), 1e-6)
-        self._holds = np.array([1.0 + (path[0][0] < 0) for path in self._paths])
+        self._holds = np.array([1.0 + any(share < 0 for _, share in path) for path in self._paths])
+        if self._tanks:  # The sample's own noise is not worth planning around.
+            effect_w = smoothed(effect_w, edges_s, request.duration_s)
         self._all = Columns(
             keys=np.arange(len(self._paths)),
             effect_w=resample(effect_w, edges_s, grid.edges_s),
@@ -105,15 +113,17 @@ class Paths:
         shapes = [(jump, 0.0, arrival) for jump, arrival in product(_JUMPS, _ARRIVALS)]
         shapes += [(1.0, 0.0, 0.0)]
         shapes += [(0.0, late, arrival) for late in _LATE_DEPARTURES for arrival in (late, 1.0)]
-        most = min(1.0, lead_s / _FULL_LEAD_S)
+        most = min(1.0, lead_s / _FULL_LEAD_S) * bool(self.members.preheat_s.any())
+        early_s = min(_HEAD_START_S, lead_s / 10) * (not self._tanks)
         paths = []
         for before, depth, back_s, (jump, leaves, arrives) in product(
             sorted({-most * share for share in kind.preheats}), kind.depths, backs_s - {0.0}, shapes
         ):
-            points = [(lead_s * at, before * share) for at, share in _PREHEAT if before]
-            points += [(leaves * end_s, before), (leaves * end_s, before + jump * (depth - before))]
-            points += [(arrives * end_s, depth), (end_s, depth)]
-            points += _recovery(points, back_s, kind.lag_s)
+            points = [(lead_s * at, before * share) for at, share in kind.preheat if before]
+            leaves_s, arrives_s = (share * end_s - early_s for share in (leaves, arrives))
+            points += [(leaves_s, before), (leaves_s, before + jump * (depth - before))]
+            points += [(arrives_s, depth), (end_s, depth)]
+            points += _recovery(points, back_s, kind)
             rounded = ((round(time_s), round(share, 2) + 0.0) for time_s, share in points)
             paths.append(tuple(dict.fromkeys(rounded)))
         return paths
@@ -143,7 +153,7 @@ class Paths:
         watts, (means, squared), edges_s = self._follow(paths, MINUTE_S * minutes, tanks, seed=2)
         effect_w = shares @ watts
         mean_w = float(resample(effect_w, edges_s, np.array([0.0, request.duration_s]))[0])
-        lead = round(-min(0, *(path[0][0] for path in paths)) / MINUTE_S)
+        lead = ceil(-min(0, *(path[0][0] for path in paths)) / MINUTE_S)
         by_minute_w = resample(effect_w, edges_s, MINUTE_S * np.arange(-lead, minutes + 1.0))
         doubt = float(np.average(members.doubt, weights=members.power_w * members.duty + 1e-9))
         # A room's own cycles, which the sample leaves out, add to the noise of the lot.
@@ -168,15 +178,15 @@ class Paths:
 
 
 def _recovery(
-    points: list[tuple[float, float]], back_s: float, lag_s: float
+    points: list[tuple[float, float]], back_s: float, kind: _PathKind
 ) -> list[tuple[float, float]]:
     """Return the way back that draws evenly: straight to where the mass has got to, then slowly."""
     end_s, share = points[-1]
-    if lag_s:
+    if lag_s := kind.lag_s:
         times_s = end_s + lag_s * np.log((np.arange(50) + 0.5) / 50)
         mass = np.interp(times_s, *np.transpose(points), left=0).mean()
         share = min(share, max(0.0, float(mass)) * back_s / (back_s + lag_s))
-    return [(end_s + _TURN * back_s, share), (end_s + back_s, 0.0)]
+    return [(end_s + at * back_s, part * share) for at, part in kind.recovery]
 
 
 def _shifts_s(paths: list[Points], times_s: Floats, members: Pool) -> Floats:
@@ -189,6 +199,10 @@ def _shifts_s(paths: list[Points], times_s: Floats, members: Pool) -> Floats:
         # After the longest pause a setpoint steps back, however the path goes on.
         last_s = (members.max_hold_s + members.recovery_s).astype(np.float32)
         most = (last_s - held_s[..., None]) / np.maximum(members.recovery_s, 1.0).astype(np.float32)
+        if sign > 0 and members.below_limit_s.any():
+            lasts_s = members.spare_heat_s / np.maximum(members.duty, 1e-3)
+            within = (1 - members.below_limit_s / members.step_s).astype(np.float32)
+            most = np.where(held_s[..., None] < lasts_s, most, np.minimum(most, within))
         shifts_s += np.clip(most, 0.0, side) * (sign * reach_s).astype(np.float32)
     return shifts_s
 

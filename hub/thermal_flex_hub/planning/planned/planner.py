@@ -175,6 +175,7 @@ class _PlanProblem:
             pause_prices=price * min(float(mean_w), 3 * float(least_w)) * self._fairness(),
             level_w=level_w / share,
             leeway=0.0 if context.conditions.ideal or np.isfinite(level_w) else _LEEWAY,
+            sag=np.isinf(level_w) * sum(paths.sag_w for paths in self._paths) / context.movable_w,
         )
         tables: list[PlanTable] = []
         tanks: Row = ()

@@ -67,12 +67,14 @@ class Programme:
         pause_prices: Floats,
         level_w: float = np.inf,
         leeway: float = 0.0,
+        sag: float = 0.0,
     ) -> list[tuple[Ints, Floats]]:
         """Reach the highest level up to `level_w`, less the price of each source's pauses.
 
         During the event the effect is the level plus `extra_w`; after it, it keeps within the two
         limits. All three go by the tick. Prices are in watts of the level. The effect may rise
-        above the level by a share `leeway`. Return each source's schedules and their shares.
+        above the level by a small share `leeway`, and by `sag` more where stores run down in a long
+        event. Return each source's schedules and their shares.
         """
         highs, flat, unit_w = self._highs, self._flat, self._unit_w
         lower = np.maximum.reduceat(least_w, self._blocks) / unit_w
@@ -96,7 +98,7 @@ class Programme:
             level = highs.getSolution().col_value[0]
             if not self._grow(prices, capped=np.isfinite(level_w)):
                 break
-            self._allow(min(leeway * max(level, 0.0), _MOST_LEEWAY))
+            self._allow(min(leeway * max(level, 0.0), _MOST_LEEWAY) + sag * max(level, 0.0))
         else:
             self._run()
         shares = np.array(highs.getSolution().col_value[self._fixed :])

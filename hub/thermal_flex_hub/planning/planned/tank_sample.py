@@ -22,8 +22,7 @@ _STANDING_LOSS_W = 90.0
 _BAND_SHARE_OF_RUN = 0.7
 # The share of a tank's water that is at and below its thermostat.
 _AROUND_THERMOSTAT = 0.42
-# All its heat is about this many times what its furthest step holds.
-_TURNOVER_IN_STEPS = 4.0
+_ABOVE_THERMOSTAT = 0.7
 _WARM_UP_S = 8 * HOUR_S
 _WARM_UP_STEP_S = 240.0
 
@@ -142,16 +141,21 @@ class TankSample:
         own, twin = self._own, self._state
         sign = 1 if self._request.direction is Direction.REDUCE else -1
         limit_s = limits_s(own, self._request)[0].astype(np.float32)
-        turnover_s = (_TURNOVER_IN_STEPS * np.maximum(own.step_s, own.preheat_s)).astype(np.float32)
-        deficit_s, upper_s = np.zeros((2, *shifts_s.shape[1:]), dtype=np.float32)
+        turnover_s = np.maximum(_ABOVE_THERMOSTAT * own.all_heat_s, 1.0).astype(np.float32)
+        within_s = (own.step_s - own.below_limit_s + 1).astype(np.float32)
+        deficit_s, upper_s, cold_s = np.zeros((3, *shifts_s.shape[1:]), dtype=np.float32)
+        too_low = cold_s > 0
         deficit_s += twin.deficit_s
         calling, effect = twin.calling | (upper_s > 0), np.empty_like(shifts_s)
         draws = self._draws(self._request.fixed_start + times_s[0] - step_s / 2, step_s, len(times_s))
         for step, added_s in enumerate(draws):
             deficit_s += added_s
             shift_s = sign * shifts_s[step]
-            # At its limit it is given its own setpoint back.
-            shift_s = np.where(deficit_s < limit_s, shift_s, np.minimum(shift_s, 0))
+            # Water that is heated to less than the limit is cold to the thermometer, and once that
+            # shows the limit, the tank is given its own setpoint back.
+            cold_s = np.where(too_low, cold_s + added_s, deficit_s - np.minimum(upper_s, 0))
+            shift_s = np.where(cold_s < limit_s, shift_s, np.minimum(shift_s, 0))
+            too_low = shift_s > within_s
             upper_s += np.maximum(shift_s - upper_s, 0) * np.minimum(added_s / turnover_s, 1)
             full_s = upper_s + _AROUND_THERMOSTAT * (shift_s - upper_s)
             calling |= deficit_s - full_s >= self._band_s

@@ -47,9 +47,9 @@ class Street:
                 id=name,
                 row=row,
                 learner=Learner(_hints(plant, row)),
-                controller=Controller(chosen_settings(row, plant, number, can_increase=can_increase)),
+                controller=Controller(chosen_settings(row, plant, can_increase=can_increase)),
             )
-            for number, (name, row) in enumerate(zip(ids, site.rows, strict=True))
+            for name, row in zip(ids, site.rows, strict=True)
         ]
         self._outdoors = site.random.random(count)
         self._watched_from = site.now - STEP_S * round(plant.history_days * 24 * HOUR_S / STEP_S)

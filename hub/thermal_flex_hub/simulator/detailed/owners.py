@@ -11,22 +11,19 @@ from .plant import DetailedPlant
 
 # What the integration recommends to an owner who allows some drift.
 _LONGEST_PAUSE_S, _RECOVERY_S = 4 * HOUR_S, 3 * HOUR_S
-_TANK_PREHEAT_K = 5.0
+_TANK_PREHEAT_K = 8.0
 _HIGHEST_TANK_C = 65.0
 # A thermostat's grid, as far as the integration ever moves a setpoint.
-_TANK_SHIFTS_K = tuple(float(step) for step in range(1, 11))
+_TANK_SHIFTS_K = tuple(float(step) for step in range(1, 26))
 _ROOM_SHIFTS_K = tuple(step / 2 for step in range(1, 7))
 # A setpoint that has stood for this long is the owner's or the schedule's, and is not used as a step.
 _USUAL_SETPOINT_S = HOUR_S
 
 
-def chosen_settings(
-    row: FleetRow, plant: DetailedPlant, number: int, *, can_increase: bool
-) -> ControllerSettings:
-    """Return the settings of a street's appliance, given its number there."""
+def chosen_settings(row: FleetRow, plant: DetailedPlant, *, can_increase: bool) -> ControllerSettings:
+    """Return an appliance's settings. A tank that may drift has a thermostat unless its row says not."""
     drifts = row.widens_band if row.tank else row.allowance_k > 0
-    # Of the tanks that may drift, every other one has a thermostat unless the row says otherwise.
-    on_plug = plant.on_plugs and not can_increase and not (row.tank and drifts and number % 2)
+    on_plug = plant.on_plugs and not can_increase and not (row.tank and drifts)
     protections, stores = row.protections, row.plant != "fridge"
     if drifts and stores and not row.states_pause:
         protections = replace(protections, max_pause_s=_LONGEST_PAUSE_S)
@@ -40,8 +37,13 @@ def chosen_settings(
         max_recovery_s=drifts * _RECOVERY_S,
     )
     if row.tank:
-        drift_k = drifts * _HIGHEST_TANK_C  # The floor comes first.
-        return replace(settings, low_c=row.lowest_c, high_c=_HIGHEST_TANK_C, drift_k=drift_k)
+        return replace(
+            settings,
+            low_c=row.lowest_c,
+            high_c=_HIGHEST_TANK_C,
+            drift_k=drifts * (_HIGHEST_TANK_C - row.lowest_c),  # The floor comes first.
+            lowest_setpoint_c=row.lowest_setpoint_c if drifts else None,
+        )
     return replace(settings, drift_k=row.allowance_k)
 
 

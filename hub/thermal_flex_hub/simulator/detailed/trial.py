@@ -141,7 +141,7 @@ class EventTrial:
             protected=live.protected,
             temperature_c=reading and reading.celsius,
             temperature_at=reading and now,
-            scheduled_at=getattr(live, "scheduled_at", None),
+            scheduled_at=live.scheduled_at,
         )
 
     def _obey(self, index: int, command: Command, now: float, seen: Observation) -> None:
@@ -153,7 +153,8 @@ class EventTrial:
             learner.release(now)
             self._cut[index], self._shift_k[index], self._released_at[index] = False, 0.0, now
         elif command is not Command.SHIFT:
-            learner.hold(now, running=command is Command.BOOST)
+            stepped = controller.shift_k is not None
+            learner.hold(now, running=command is Command.BOOST, stepped=stepped)
             self._held[index], self._boosted[index] = now, command is Command.BOOST
             self._cut[index] = controller.settings.cuts_power
         if index in self._held and not self._cut[index]:

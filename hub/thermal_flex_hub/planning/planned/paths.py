@@ -57,7 +57,7 @@ class _PathKind(NamedTuple):
     doubt: float
 
 
-_ROOMS = _PathKind(120.0, _ROOM_PREHEAT, (0.0, 0.5, 1.0), (1.0, 0.6, 0.3), MASS_LAG_S, ((0.06, 1.0), (1.0, 0.0)), 0.3, 0.0, 1.0, MASS_DOUBT)
+_ROOMS = _PathKind(120.0, _ROOM_PREHEAT, (0.0, 0.5, 1.0), (1.0, 0.6, 0.3), MASS_LAG_S, ((0.1, 1.0), (1.0, 0.0)), 0.3, 0.0, 1.0, MASS_DOUBT)
 _TANKS = _PathKind(240.0, _TANK_PREHEAT, (0.0, 1.0), (1.0,), 0.0, ((0.2, 0.55), (0.6, 0.2), (1.0, 0.0)), 0.55, 0.15, 2.5, 0.0)
 
 

@@ -4,6 +4,8 @@ Temperatures are counted as the running time that would move the air by as much.
 cycles are averaged out: it runs for whatever share of the time keeps the air at its setpoint.
 """
 
+from math import expm1
+
 import numpy as np
 
 from thermal_flex_hub.core.model import HOUR_S, Direction
@@ -18,7 +20,7 @@ _MASS_PER_AIR = 4.7
 MASS_LAG_S = 0.75 * HOUR_S
 _ENVELOPE_S = 2.7 * HOUR_S
 # A step waits for the compressor's protections, and for the thermostat to notice.
-_DELAY_S, _RESPONSE_S = 120.0, 240.0
+_DELAY_S, _RESPONSE_S = 240.0, 240.0
 # Some of the load is of units that are flat out beyond their band, and go on whatever the step.
 _UNMOVED = 0.08
 MASS_DOUBT = 0.15
@@ -41,14 +43,15 @@ class RoomSample:
         # The classes are at several loads around their mean, and stay so far from it.
         apart = members.duty - duty[:, middle]
         duty = np.clip(duty + apart[:, None], 0.0, 1.0).astype(np.float32).T
-        air_s, mass_s = np.zeros((2, *shifts_s.shape[1:]), dtype=np.float32)
+        air_s, mass_s, moved = np.zeros((3, *shifts_s.shape[1:]), dtype=np.float32)
         effect = np.empty_like(shifts_s)
-        late = np.maximum(np.arange(len(shifts_s)) - round(_DELAY_S / step_s), 0)
-        for step, shift_s in enumerate(shifts_s[late]):
+        follows = -expm1(-step_s / _DELAY_S)
+        for step, shift_s in enumerate(shifts_s):
             to_mass = (air_s - mass_s) * (_MASS_PER_AIR / MASS_LAG_S)
             lost = to_mass + air_s / _ENVELOPE_S
             wanted = lost + (shift_s - air_s) / max(_RESPONSE_S, step_s)
-            effect[step] = np.clip(wanted, duty[step] - 1, (1 - _UNMOVED) * duty[step])
-            air_s += step_s * (effect[step] - lost)
+            moved += follows * (np.clip(wanted, duty[step] - 1, (1 - _UNMOVED) * duty[step]) - moved)
+            effect[step] = moved
+            air_s += step_s * (moved - lost)
             mass_s += (step_s / _MASS_PER_AIR) * to_mass
         return effect

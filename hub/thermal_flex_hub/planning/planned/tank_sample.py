@@ -21,8 +21,8 @@ from .draws import draw_mix
 _STANDING_LOSS_W = 90.0
 _BAND_SHARE_OF_RUN = 0.7
 # The share of a tank's water that is at and below its thermostat.
-_AROUND_THERMOSTAT = 0.42
-_ABOVE_THERMOSTAT = 0.7
+_AROUND_THERMOSTAT = 0.39
+_ABOVE_THERMOSTAT = 0.75
 _WARM_UP_S = 8 * HOUR_S
 _WARM_UP_STEP_S = 240.0
 

@@ -11,7 +11,7 @@ from .plant import DetailedPlant
 
 # What the integration recommends to an owner who allows some drift.
 _LONGEST_PAUSE_S, _RECOVERY_S = 4 * HOUR_S, 3 * HOUR_S
-_TANK_PREHEAT_K = 8.0
+_TANK_PREHEAT_K = 5.0
 _HIGHEST_TANK_C = 65.0
 # A thermostat's grid, as far as the integration ever moves a setpoint.
 _TANK_SHIFTS_K = tuple(float(step) for step in range(1, 26))

@@ -52,7 +52,8 @@ def _fridges(sensor: str) -> Callable[[int], list[FleetRow]]:
 
 
 def _tanks(sensor: str, floor_c: float) -> Callable[[int], list[FleetRow]]:
-    return lambda n: [replace(tanks(n), sensor=sensor, floor_c=floor_c, protections=TANK_DEFAULTS)]
+    on_plugs = replace(tanks(1), protections=TANK_DEFAULTS, states_pause=True, control="plug")
+    return lambda count: [replace(on_plugs, count=count, sensor=sensor, floor_c=floor_c)]
 
 
 VARIANTS = [

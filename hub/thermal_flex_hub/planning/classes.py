@@ -8,7 +8,12 @@ from operator import mul
 from typing import NamedTuple
 
 from thermal_flex_hub.core.messages import Availability, Profile
-from thermal_flex_hub.core.messages.profile import MAX_PHASE_S, MINUTES_PER_DAY, SteppingTerms, TankTerms
+from thermal_flex_hub.core.messages.profile import (
+    MAX_PHASE_S,
+    MINUTES_PER_DAY,
+    SteppingTerms,
+    TankTerms,
+)
 from thermal_flex_hub.core.model import CYCLING_DUTY, HOURS, Direction, Outlook, Pattern
 
 from .errors import PlanningError

@@ -95,7 +95,9 @@ class QuoteContext:
     @cached_property
     def movable_w(self) -> float:
         """The load that the available appliances could move."""
-        return sum(float(part.power_w @ part.duty) for part in (self.pool.paused, self.pool.stepped))
+        return sum(
+            float(part.power_w @ part.duty) for part in (self.pool.paused, self.pool.stepped)
+        )
 
     @cached_property
     def bound_w(self) -> float:

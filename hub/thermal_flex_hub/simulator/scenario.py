@@ -51,6 +51,13 @@ class Simulation:
         return np.concatenate([self.outcome.effect_w(edges_s) for edges_s in edges])
 
     @property
+    def delivered_15m_min_w(self) -> float:
+        """The least that any whole quarter of an hour from the start delivered."""
+        duration_s = self.quote.ask.duration_s
+        quarter_s = min(duration_s, 60.0 * _QUARTER_MINUTES)
+        return float(self.outcome.effect_w(np.arange(0.0, duration_s + 1e-6, quarter_s)).min())
+
+    @property
     def rebound_peak_w(self) -> float:
         """The furthest that any minute after the end went the other way."""
         return self._against_w(self.quote.ask.duration_s, self._horizon_s, 1)
@@ -99,6 +106,7 @@ class Simulation:
             "delivered_mean_w": self.outcome.delivered_w,
             "delivered_min_w": self.minute_means_w.min(),
             "delivered_max_w": self.minute_means_w.max(),
+            "delivered_15m_min_w": self.delivered_15m_min_w,
             "forecast_rebound_peak_w": answer.rebound_peak_w,
             "rebound_peak_w": self.rebound_peak_w,
             "forecast_rebound_15m_w": self.forecast_rebound_15m_w,

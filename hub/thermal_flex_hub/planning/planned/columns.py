@@ -47,7 +47,9 @@ class Columns(NamedTuple):
 
     def earning(self, watt_prices: Floats, row_prices: Floats, pause_price: float) -> "Columns":
         """Return the schedules that earn more than they cost."""
-        good = self.effect_w @ watt_prices - self.usage @ row_prices - pause_price * self.pauses > 1e-7
+        good = (
+            self.effect_w @ watt_prices - self.usage @ row_prices - pause_price * self.pauses > 1e-7
+        )
         return Columns(self.keys[good], self.effect_w[good], self.usage[good], self.pauses[good])
 
 
@@ -88,11 +90,9 @@ def resample(means: Floats, edges_s: Floats, new_edges_s: Floats) -> Floats:
     return means @ weights
 
 
-def smoothed(means: Floats, edges_s: Floats, duration_s: float) -> Floats:
-    """Even out a sample's noise within a long event, which buyers settle by the quarter hour."""
-    quarters = int(duration_s // QUARTER_S)
-    if quarters < 2:
-        return means
+def by_quarter(means: Floats, edges_s: Floats, duration_s: float) -> Floats:
+    """Even out each quarter of an hour of the event, which is as finely as buyers settle."""
+    quarters = max(1, int(duration_s // QUARTER_S))
     during = np.linspace(0.0, duration_s, quarters + 1)
     coarse_s = np.r_[edges_s[edges_s < -1e-6], during, edges_s[edges_s > duration_s + 1e-6]]
     return resample(resample(means, edges_s, coarse_s), coarse_s, edges_s)

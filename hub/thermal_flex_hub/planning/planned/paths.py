@@ -14,7 +14,7 @@ from ..clusters import cluster
 from ..pool import Floats, Ints, Pool
 from ..potential import LONGEST_RECOVERY_S, recovery_s
 from ..request import FlexRequest
-from .columns import QUARTER_S, Columns, GroupForecast, TickGrid, resample, smoothed, thousandths
+from .columns import QUARTER_S, Columns, GroupForecast, TickGrid, by_quarter, resample, thousandths
 from .room_sample import MASS_DOUBT, MASS_LAG_S, RoomSample
 from .tank_sample import TankSample
 
@@ -29,7 +29,7 @@ _FULL_LEAD_S = 2 / 3 * MAX_LEAD_S
 _ROOM_PREHEAT = ((-1.0, 0.0), (-0.85, 0.25), (-0.1, 1.0))
 _TANK_PREHEAT = ((-1.0, 0.0), (-0.15, 1.0))
 # Given notice, a hold sets out this early, since a step waits for the shortest run.
-_HEAD_START_S = 180.0
+_HEAD_START_S = 420.0
 # A hold's shapes: the share of the way out that it goes at once, and when, as shares of the event,
 # it sets out and arrives.
 _JUMPS = (0.0, 0.15, 0.35, 0.6)
@@ -57,8 +57,30 @@ class _PathKind(NamedTuple):
     doubt: float
 
 
-_ROOMS = _PathKind(120.0, _ROOM_PREHEAT, (0.0, 0.5, 1.0), (1.0, 0.6, 0.3), MASS_LAG_S, ((0.1, 1.0), (1.0, 0.0)), 0.3, 0.0, 1.0, MASS_DOUBT)
-_TANKS = _PathKind(240.0, _TANK_PREHEAT, (0.0, 1.0), (1.0,), 0.0, ((0.2, 0.55), (0.6, 0.2), (1.0, 0.0)), 0.55, 0.15, 2.5, 0.0)
+_ROOMS = _PathKind(
+    120.0,
+    _ROOM_PREHEAT,
+    (0.0, 0.5, 1.0),
+    (1.0, 0.6, 0.3),
+    MASS_LAG_S,
+    ((0.1, 1.0), (1.0, 0.0)),
+    0.3,
+    0.1,
+    1.0,
+    MASS_DOUBT,
+)
+_TANKS = _PathKind(
+    240.0,
+    _TANK_PREHEAT,
+    (0.0, 1.0),
+    (1.0,),
+    0.0,
+    ((0.2, 0.55), (0.6, 0.2), (1.0, 0.0)),
+    0.55,
+    0.15,
+    2.5,
+    0.0,
+)
 
 
 class Paths:
@@ -85,8 +107,7 @@ class Paths:
         ]
         most_w = self._kind.swing * max(float(members.power_w @ members.duty), 1e-6)
         self._holds = np.array([1.0 + any(share < 0 for _, share in path) for path in self._paths])
-        if self._tanks:  # The sample's own noise is not worth planning around.
-            effect_w = smoothed(effect_w, edges_s, request.duration_s)
+        effect_w = by_quarter(effect_w, edges_s, request.duration_s)
         self._all = Columns(
             keys=np.arange(len(self._paths)),
             effect_w=resample(effect_w, edges_s, grid.edges_s),
@@ -114,7 +135,7 @@ class Paths:
         shapes += [(1.0, 0.0, 0.0)]
         shapes += [(0.0, late, arrival) for late in _LATE_DEPARTURES for arrival in (late, 1.0)]
         most = min(1.0, lead_s / _FULL_LEAD_S) * bool(self.members.preheat_s.any())
-        early_s = min(_HEAD_START_S, lead_s / 10) * (not self._tanks)
+        early_s = min(_HEAD_START_S, lead_s / 12) * (not self._tanks)
         paths = []
         for before, depth, back_s, (jump, leaves, arrives) in product(
             sorted({-most * share for share in kind.preheats}), kind.depths, backs_s - {0.0}, shapes

@@ -243,8 +243,7 @@ class _PlanProblem:
         return np.minimum(costs, 5.0)
 
     def _potential(
-        self,
-        plan: Plan, forecasts: list[GroupForecast | None], adverse_w: Floats
+        self, plan: Plan, forecasts: list[GroupForecast | None], adverse_w: Floats
     ) -> SchemePotential:
         request, parts = self._context.request, [part for part in forecasts if part is not None]
         if not parts:
@@ -283,7 +282,12 @@ def _groups(pool: Pool, most: int) -> list[tuple[tuple[float, float, float, floa
     """Sort classes into groups just as homes will find their table: by the nearest centre."""
     if not len(pool):
         return []
-    columns = (pool.phase_s, pool.gain * pool.phase_s + pool.drift_s, pool.earliest_s, pool.max_hold_s)
+    columns = (
+        pool.phase_s,
+        pool.gain * pool.phase_s + pool.drift_s,
+        pool.earliest_s,
+        pool.max_hold_s,
+    )
     points = np.array([traits(*values) for values in np.array(columns).T.tolist()])
     weights = pool.power_w * pool.duty
     centres = cluster(points, weights, most, 0.03)[0].round(2)

@@ -50,7 +50,9 @@ class RoomSample:
             to_mass = (air_s - mass_s) * (_MASS_PER_AIR / MASS_LAG_S)
             lost = to_mass + air_s / _ENVELOPE_S
             wanted = lost + (shift_s - air_s) / max(_RESPONSE_S, step_s)
-            moved += follows * (np.clip(wanted, duty[step] - 1, (1 - _UNMOVED) * duty[step]) - moved)
+            moved += follows * (
+                np.clip(wanted, duty[step] - 1, (1 - _UNMOVED) * duty[step]) - moved
+            )
             effect[step] = moved
             air_s += step_s * (moved - lost)
             mass_s += (step_s / _MASS_PER_AIR) * to_mass

@@ -6,6 +6,7 @@ a run at `band_s`, and the thermometer ends a pause at `limit_s`.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,12 @@ from .draws import draw_mix
 _STANDING_LOSS_W = 90.0
 _BAND_SHARE_OF_RUN = 0.7
 # The share of a tank's water that is at and below its thermostat.
-_AROUND_THERMOSTAT = 0.39
+_AROUND_THERMOSTAT = 0.42
 _ABOVE_THERMOSTAT = 0.75
+# Households in one class differ in their use at any hour, and the busiest run out first.
+_USE_SPREAD = 0.55
+# A home expects draws by its own uneven hours, so its spare heat lasts less than its class's would.
+_SOONER = 0.8
 _WARM_UP_S = 8 * HOUR_S
 _WARM_UP_STEP_S = 240.0
 
@@ -54,7 +59,10 @@ class TankSample:
         self.random, self._request, self._members = np.random.default_rng(seed), request, members
         totals = np.cumsum(members.power_w)
         self._of = np.searchsorted(totals, totals[-1] * (np.arange(count) + 0.5) / count)
-        self._own = members.take(self._of)
+        own, spread = members.take(self._of), _USE_SPREAD * (members.mean_run_s[self._of] > 0)
+        use = np.exp(spread * np.random.default_rng(seed).standard_normal(count))
+        self._use = use / use.mean()
+        self._own = replace(own, duty=np.minimum(own.duty * self._use, 1.0))
         self.power_w = self._own.power_squared / self._own.power_w
         self.stands_for = totals[-1] / count / self.power_w
         self.members = self._own.scaled(totals[-1] / count / self._own.power_w)
@@ -90,7 +98,10 @@ class TankSample:
         limit_s, clear_s = (each.astype(np.float32) for each in limits_s(own, request))
         # Cold water reaches a low thermometer with a draw that is small beside the deficit.
         per_s = limit_s / np.maximum(clear_s, np.float32(1e-3))
-        rate, longest_s = self._timers()
+        rate, reckons = self._hold_per_room(), reduces & (own.mean_run_s > 0)
+        duty, usual_s = np.maximum(own.duty, 1e-3).astype(np.float32), own.mean_run_s
+        # How far from full its home reckons it to be.
+        owed_s = np.zeros(shape, dtype=np.float32) + (usual_s - self._age_s).astype(np.float32)
         wait_s = np.maximum(first_s, own.min_phase_s.astype(np.float32))
         wait_s += own.lag_s
         due_s = wait_s - self._age_s
@@ -105,6 +116,7 @@ class TankSample:
             np.copyto(due_s, now_s + wait_s, where=was_held & ~held)
             in_phase = (state.calling == reduces) & ~held
             np.copyto(due_s, now_s + step_s + wait_s, where=~in_phase)
+            np.copyto(owed_s, usual_s, where=~state.calling, casting="same_kind")
             if not closes or middle_s < request.duration_s:
                 begins = in_phase & (due_s <= middle_s) & (holds < most) & (room_s > 0)
                 begins &= (from_s <= middle_s) & (middle_s < until_s)
@@ -114,7 +126,13 @@ class TankSample:
                     begins &= middle_s - np.maximum(due_s, from_s) < max(step_s, LATE_START_S)
                 variant, tank = np.nonzero(begins)
                 room = np.broadcast_to(room_s, shape)[variant, tank]
-                length_s = np.minimum(room * rate[tank], longest_s[tank])
+                # A home ends a pause when the draws that it expects have used up its spare heat.
+                owed = np.maximum(owed_s[variant, tank], 0.0)
+                spare_s = own.spare_s[tank] + own.margin[tank] * (usual_s[tank] - owed)
+                length_s = np.minimum(room * rate[tank], own.max_hold_s[tank])
+                lasts_s = np.where(reckons[tank], _SOONER * spare_s / duty[tank], np.inf)
+                length_s = np.minimum(length_s, lasts_s)
+                owed_s[variant, tank] = owed
                 fits = length_s >= np.maximum(own.min_hold_s[tank], 1)
                 where = variant[fits], tank[fits]
                 ends_s[where] = np.minimum(now_s + length_s[fits], until_s[where])
@@ -125,6 +143,7 @@ class TankSample:
                 holds[where] += 1
             running = state.calling & ~held if reduces else state.calling | held
             state = self._advance(state, running, added_s, step_s)
+            owed_s += held * (duty * step_s) - state.ran_s
             twin = self._advance(twin, twin.calling, added_s, step_s)
             moved_s = twin.ran_s - state.ran_s if reduces else state.ran_s - twin.ran_s
             effect[step] = moved_s.mean(axis=1) / step_s
@@ -147,7 +166,9 @@ class TankSample:
         too_low = cold_s > 0
         deficit_s += twin.deficit_s
         calling, effect = twin.calling | (upper_s > 0), np.empty_like(shifts_s)
-        draws = self._draws(self._request.fixed_start + times_s[0] - step_s / 2, step_s, len(times_s))
+        draws = self._draws(
+            self._request.fixed_start + times_s[0] - step_s / 2, step_s, len(times_s)
+        )
         for step, added_s in enumerate(draws):
             deficit_s += added_s
             shift_s = sign * shifts_s[step]
@@ -164,20 +185,19 @@ class TankSample:
             ran_s = np.clip(lack_s, 0, step_s) * calling
             deficit_s -= ran_s
             calling &= lack_s > step_s
-            twin = self._advance(twin, twin.calling | (twin.deficit_s + added_s >= self._band_s), added_s, step_s)
+            twin = self._advance(
+                twin, twin.calling | (twin.deficit_s + added_s >= self._band_s), added_s, step_s
+            )
             effect[step] = (twin.ran_s - ran_s) * (sign / step_s)
         return effect
 
-    def _timers(self) -> tuple[Floats, Floats]:
-        """Return the seconds of hold that each second of room allows, and the longest hold."""
-        own, told = self._own, self._own.mean_run_s > 0
+    def _hold_per_room(self) -> Floats:
+        """Return the seconds of hold that each second of room allows."""
+        own = self._own
         if self._request.direction is Direction.INCREASE:
-            return own.margin, own.max_hold_s
+            return own.margin
         rate = own.margin / np.maximum(self._loss[self._of], 1e-3)
-        # A home ends a pause when the draws that it expects have used up its spare heat.
-        spare_s = np.where(told, own.spare_s / np.maximum(own.duty, 1e-3), np.inf)
-        rate = np.where(told, own.standing_s / np.maximum(own.limit_s, 1.0), rate)
-        return rate, np.minimum(own.max_hold_s, spare_s)
+        return np.where(own.mean_run_s > 0, own.standing_s / np.maximum(own.limit_s, 1.0), rate)
 
     def _advance(
         self, state: _TankState, running: Bools, added_s: Floats, step_s: float
@@ -199,7 +219,7 @@ class TankSample:
         for step in range(steps):
             added_s = standing_s.copy()
             for share, size_s, shape in self._mix:
-                due = np.cumsum(share * use_s[self._of, step] / size_s)
+                due = np.cumsum(share * use_s[self._of, step] * self._use / size_s)
                 # As many draws as are due, to the nearest one, which keeps a small sample steady.
                 draws = int(due[-1] + random.random())
                 hit = np.searchsorted(due, due[-1] * random.random(draws)) % count

@@ -97,6 +97,7 @@ class Fridges(DetailedPlant):
 
         self._connect(site)
         self._nodes = self._set_thermostat(on_s, off_s, gains_w)
+        self._warmest_air_c = self._nodes[_AIR].copy()
         self._thermometer_step = STEP_S / between(*_THERMOMETER_LAG_S)
         self.report_every_s = between(*_REPORT_EVERY_S)
         self.celsius, self.watts = self._nodes[_AIR].copy(), np.zeros(count)
@@ -133,7 +134,8 @@ class Fridges(DetailedPlant):
         """Judge by the fridge's own thermostat. Waiting to restart is part of a pause.
 
         Its sensor lags, and so stays past the edge early in any run. The air or the evaporator that
-        it follows must therefore be past the edge too.
+        it follows must therefore be past the edge too. An allowance is about the food, so the air
+        must have used it up as well.
         """
         both_c = self._nodes[_THERMOSTAT], self._nodes[self._followed]
         room_k = self._allowance_k + tolerance_k(self._cut_in_c - self._cut_out_c)
@@ -142,6 +144,7 @@ class Fridges(DetailedPlant):
         else:
             kept = (held | (self._wait_s > 0)) & ~self._running
             beyond_k = np.minimum(*both_c) - self._cut_in_c
+            kept &= (self._allowance_k == 0) | (self._nodes[_AIR] > self._warmest_air_c + room_k)
         past: Bools = kept & (beyond_k > room_k)
         return past
 

@@ -20,7 +20,9 @@ _ROOM_SHIFTS_K = tuple(step / 2 for step in range(1, 7))
 _USUAL_SETPOINT_S = HOUR_S
 
 
-def chosen_settings(row: FleetRow, plant: DetailedPlant, *, can_increase: bool) -> ControllerSettings:
+def chosen_settings(
+    row: FleetRow, plant: DetailedPlant, *, can_increase: bool
+) -> ControllerSettings:
     """Return an appliance's settings. A tank that may drift has a thermostat unless its row says not."""
     drifts = row.widens_band if row.tank else row.allowance_k > 0
     on_plug = plant.on_plugs and not can_increase and not (row.tank and drifts)

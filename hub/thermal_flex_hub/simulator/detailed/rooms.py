@@ -49,6 +49,11 @@ _SETBACK_HOURS = {Kind.COOLING: (8.5, 17.0), Kind.HEATING: (22.5, 6.0)}
 _WINTER_SUN = 0.6
 
 
+def weather_for(kind: Kind, seed: int) -> Weather:
+    """Return the summer in which rooms are cooled, or the winter in which they are heated."""
+    return Weather(seed, _SEASON_C[kind], _DAYLIGHT_H[kind])
+
+
 class Rooms(DetailedPlant):
     """All of one kind, on thermostats that switch their unit on and off."""
 
@@ -59,7 +64,7 @@ class Rooms(DetailedPlant):
         between, count = site.between, len(site.rows)
         self.kind = kind = site.rows[0].room or Kind.COOLING
         self._random, self._habits = site.random, Habits(site, _USE_BY_HOUR)
-        self._weather = self.weather = Weather(site.seed, _SEASON_C[kind], _DAYLIGHT_H[kind])
+        self._weather = self.weather = weather_for(kind, site.seed)
         heats = kind is Kind.HEATING
         self._sign = 1.0 if heats else -1.0
         self._envelope, self._surface = between(*_ENVELOPE_W_PER_K), between(*_SURFACE_W_PER_K)

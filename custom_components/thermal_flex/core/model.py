@@ -155,8 +155,6 @@ class ApplianceModel:
     """How long the thermometer takes to show a change."""
     may_delay_restart: bool = False
     """Whether it may have controls that wait for minutes after its power returns."""
-    edge_slowing: float = 1.0
-    """How many times slower than `w_per_h` it drifts once it has reached the band's edge."""
     hygiene_due: tuple[tuple[float, float], ...] = ()
     """The coming spans of Unix time, in order, in which a tank is expected to run for hygiene."""
 

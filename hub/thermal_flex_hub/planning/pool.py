@@ -96,7 +96,7 @@ class Pool:
 
     @property
     def stepped(self) -> Self:
-        """The classes that follow setpoint paths, whole, since they can begin anywhere in a cycle."""
+        """The classes that follow setpoint paths, whole: no guard on the cycle stops them."""
         part = self.take(self.step_s > 0)
         return replace(part.scaled(1 / part.ready), ready=np.ones(len(part)))
 

@@ -85,7 +85,7 @@ class QuoteContext:
         early = self.fleet.openness(
             request.fixed_start - lead_s, lead_s + request.duration_s, self.ledger.spent
         )
-        return (lead_s > 0) * float(weights @ early / max(weights @ self.openness, 1e-9))
+        return (lead_s > 0) * float(weights @ early / max(float(weights @ self.openness), 1e-9))
 
     @cached_property
     def baseline_w(self) -> float:

@@ -6,7 +6,7 @@ from ..model import HOUR_S, ApplianceModel, Direction, Kind, Pattern
 from .signals import ControllerSettings
 from .stored_heat import capacity_s
 
-# The speed past the band is extrapolated, so a pause counts on only this share of that time.
+# Past its band it is taken to drift as fast as within it, and a pause uses this share of that time.
 DRIFT_MARGIN = 0.85
 _ROUNDING_K = 0.01
 # With its setpoint at the lowest, a tank still heats, and falls behind by this share of the draws.
@@ -51,7 +51,7 @@ def drift_s(model: ApplianceModel, settings: ControllerSettings) -> float:
     """How much longer a pause may last for going past the band. A tank counts its heat instead."""
     if model.pattern is Pattern.DRAWS or not model.w_per_h:
         return 0.0
-    hours = past_band_k(Direction.REDUCE, model, settings) * model.edge_slowing / model.w_per_h
+    hours = past_band_k(Direction.REDUCE, model, settings) / model.w_per_h
     return round(DRIFT_MARGIN * HOUR_S * hours)
 
 

@@ -1,7 +1,7 @@
 """Modelling: from an analysis to the model that the controller and the hub work with."""
 
 from dataclasses import replace
-from math import expm1, log
+from math import log
 from statistics import fmean
 
 from ..model import DAY_S, HOUR_S, LEAST_MARGIN, ApplianceModel, Kind, Outlook, Pattern, cycle_at
@@ -18,8 +18,6 @@ _LEAST_SPREAD_FROM_TEMPERATURE = 0.15
 _LATEST_CYCLES = 8
 # With n cycles, the spread is raised by this much over n, as a few understate it.
 _FEW_CYCLES = 2
-# However flat the end of a rest looks, warm food or a cold wall keeps the temperature moving.
-_MOST_SLOWING = 3.0
 
 
 def build_model(analysis: Analysis) -> ApplianceModel:
@@ -43,7 +41,6 @@ def build_model(analysis: Analysis) -> ApplianceModel:
         hourly_duty=known.hourly_duty,
         overshoot_k=analysis.overshoot_k,
         sensor_lag_s=analysis.response.lag_s if analysis.response else 0.0,
-        edge_slowing=_edge_slowing(analysis, known.off_s),
         may_delay_restart=kind is Kind.COOLING,
         hygiene_due=due_spans(analysis.hygiene, analysis.now) if analysis.tank else (),
     )
@@ -55,13 +52,6 @@ def build_model(analysis: Analysis) -> ApplianceModel:
     model = _with_spreads(model, analysis, known.on_spread or 0.0, known.off_spread or 0.0)
     load = steady_load(analysis.used, model.on_s, model.off_s, list(analysis.watched))
     return _with_outlook(model, load, analysis)
-
-
-def _edge_slowing(analysis: Analysis, off_s: float) -> float:
-    """A rest levels off, so its mean speed overstates the speed at its end."""
-    if analysis.response is None or not (decay := off_s / analysis.response.time_constant_s):
-        return 1.0
-    return round(min(expm1(min(decay, _MOST_SLOWING)) / decay, _MOST_SLOWING), 1)
 
 
 def _with_spreads(

@@ -1,13 +1,11 @@
 """The setpoint paths open to tanks or rooms whose thermostats are stepped."""
 
-from itertools import product
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from thermal_flex_hub.core.model import MINUTE_S
-from thermal_flex_hub.core.paths import MAX_LEAD_S
 from thermal_flex_hub.core.plan import WHOLE, PathChoice, PathRow
 
 from ..clusters import cluster
@@ -15,79 +13,40 @@ from ..pool import Floats, Ints, Pool
 from ..potential import LONGEST_RECOVERY_S, recovery_s
 from ..request import FlexRequest
 from .columns import QUARTER_S, Columns, GroupForecast, TickGrid, by_quarter, resample, thousandths
-from .room_sample import MASS_DOUBT, MASS_LAG_S, RoomSample
-from .tank_sample import TankSample
-
-Points = tuple[tuple[float, float], ...]
+from .path_shapes import ROOM_SHAPES, TANK_SHAPES, PathShapes, Points, heights
+from .room_sample import MASS_DOUBT, RoomSample
+from .stepped_tanks import SteppedTankSample
 
 _ROOM_CLASSES = 48
 _SEARCH_TANKS, _FORECAST_TANKS = 1500, 12_000
-# Pre-heating is spread over the notice. With less than this it goes less far, and so no faster.
-_FULL_LEAD_S = 2 / 3 * MAX_LEAD_S
-# Its shape, in shares of the notice and of its depth: early steps draw less, as little is lost yet,
-# and the last are taken in time to be done by the start.
-_ROOM_PREHEAT = ((-1.0, 0.0), (-0.85, 0.25), (-0.1, 1.0))
-_TANK_PREHEAT = ((-1.0, 0.0), (-0.15, 1.0))
-# Given notice, a hold sets out this early, since a step waits for the shortest run.
-_HEAD_START_S = 420.0
-# A hold's shapes: the share of the way out that it goes at once, and when, as shares of the event,
-# it sets out and arrives.
-_JUMPS = (0.0, 0.15, 0.35, 0.6)
-_ARRIVALS = (0.5, 1.0)
-_LATE_DEPARTURES = (0.2, 0.4, 0.6, 0.8)
+_LEAST_EVENT_STEPS = 12
+# A cap of nothing at all would leave the programme without a scale.
+_LEAST_SWING = 0.01
 
 
-class _PathKind(NamedTuple):
+class _Store(NamedTuple):
     """What differs between planning for rooms and for tanks."""
 
+    shapes: PathShapes
     step_s: float
-    preheat: Points
-    preheats: tuple[float, ...]
-    depths: tuple[float, ...]
-    """How far paths may go before the event and in it, as shares of what owners allow."""
-    lag_s: float
-    """How late the stored heat follows the setpoint."""
-    recovery: Points
-    """The way back, in shares of its length and of how far the stored heat has got."""
     swing: float
-    """The most that pre-heating or recovery may add in a quarter of an hour, as a share of the load."""
+    """The most that pre-heating or recovery adds by default, as a share of the load in the event."""
     sag: float
     """How much more than their least they may give at the maximum, as stores give most at first."""
     stirred: float
+    """How unsure the forecast is, beside a fridge's."""
     doubt: float
 
 
-_ROOMS = _PathKind(
-    120.0,
-    _ROOM_PREHEAT,
-    (0.0, 0.5, 1.0),
-    (1.0, 0.6, 0.3),
-    MASS_LAG_S,
-    ((0.1, 1.0), (1.0, 0.0)),
-    0.3,
-    0.1,
-    1.0,
-    MASS_DOUBT,
-)
-_TANKS = _PathKind(
-    240.0,
-    _TANK_PREHEAT,
-    (0.0, 1.0),
-    (1.0,),
-    0.0,
-    ((0.2, 0.55), (0.6, 0.2), (1.0, 0.0)),
-    0.55,
-    0.15,
-    2.5,
-    0.0,
-)
+_ROOMS = _Store(ROOM_SHAPES, step_s=120.0, swing=0.3, sag=0.1, stirred=1.0, doubt=MASS_DOUBT)
+_TANKS = _Store(TANK_SHAPES, step_s=240.0, swing=0.55, sag=0.15, stirred=2.5, doubt=0.0)
 
 
 class Paths:
     """All the stepped rooms, or all the stepped tanks. They share one lot."""
 
     rows = 3
-    """One for the appliances, and one each for the peaks of their pre-heating and their recovery."""
+    """One for the appliances, and one each for the peaks of pre-heating and recovery."""
 
     def __init__(
         self, members: Pool, grid: TickGrid, request: FlexRequest, lead_s: float, minutes: int
@@ -97,21 +56,28 @@ class Paths:
         self._kind = _TANKS if self._tanks else _ROOMS
         self.members = members if self._tanks else _few(members)
         self._lead_s = lead_s
-        self.sag_w = self._kind.sag * float(members.power_w @ members.duty)
-        self._paths = self._list_paths()
+        load_w = max(float(members.power_w @ members.duty), 1e-6)
+        self.sag_w = self._kind.sag * load_w
+        usual_s = recovery_s(request.duration_s)
+        recoveries_s = sorted({usual_s, LONGEST_RECOVERY_S if grid.limits_rebound else usual_s})
+        self._paths = self._kind.shapes.paths(
+            request.duration_s, lead_s, recoveries_s, preheats=bool(members.preheat_s.any())
+        )
         effect_w, _, edges_s = self._follow(self._paths, MINUTE_S * minutes, _SEARCH_TANKS, seed=1)
         quarters_s = np.arange(request.duration_s, edges_s[-1], QUARTER_S)
         peaks_w = [
             -resample(effect_w, edges_s, span_s).min(axis=1, initial=0.0)
             for span_s in (np.arange(-self._lead_s, 1.0, QUARTER_S), quarters_s)
         ]
-        most_w = self._kind.swing * max(float(members.power_w @ members.duty), 1e-6)
+        # A request's own cap takes the place of the default. After the event it binds all together.
+        swing, cap = self._kind.swing, request.rebound_cap
+        swings = (swing, swing) if cap is None else (min(swing, max(cap, _LEAST_SWING)), np.inf)
         self._holds = np.array([1.0 + any(share < 0 for _, share in path) for path in self._paths])
         effect_w = by_quarter(effect_w, edges_s, request.duration_s)
         self._all = Columns(
             keys=np.arange(len(self._paths)),
             effect_w=resample(effect_w, edges_s, grid.edges_s),
-            usage=np.transpose([np.ones(len(self._paths)), *(w / most_w for w in peaks_w)]),
+            usage=np.c_[np.ones(len(self._paths)), np.transpose(peaks_w) / swings / load_w],
             pauses=self._holds * members.count.sum(),
         )
 
@@ -128,37 +94,18 @@ class Paths:
         )
         return row, self._forecast(keys, chances / WHOLE, minutes) if row else None
 
-    def _list_paths(self) -> list[Points]:
-        end_s, lead_s, kind = round(self._request.duration_s), round(self._lead_s), self._kind
-        backs_s = {recovery_s(end_s), LONGEST_RECOVERY_S if self._grid.limits_rebound else 0.0}
-        shapes = [(jump, 0.0, arrival) for jump, arrival in product(_JUMPS, _ARRIVALS)]
-        shapes += [(1.0, 0.0, 0.0)]
-        shapes += [(0.0, late, arrival) for late in _LATE_DEPARTURES for arrival in (late, 1.0)]
-        most = min(1.0, lead_s / _FULL_LEAD_S) * bool(self.members.preheat_s.any())
-        early_s = min(_HEAD_START_S, lead_s / 12) * (not self._tanks)
-        paths = []
-        for before, depth, back_s, (jump, leaves, arrives) in product(
-            sorted({-most * share for share in kind.preheats}), kind.depths, backs_s - {0.0}, shapes
-        ):
-            points = [(lead_s * at, before * share) for at, share in kind.preheat if before]
-            leaves_s, arrives_s = (share * end_s - early_s for share in (leaves, arrives))
-            points += [(leaves_s, before), (leaves_s, before + jump * (depth - before))]
-            points += [(arrives_s, depth), (end_s, depth)]
-            points += _recovery(points, back_s, kind)
-            rounded = ((round(time_s), round(share, 2) + 0.0) for time_s, share in points)
-            paths.append(tuple(dict.fromkeys(rounded)))
-        return paths
-
     def _follow(
         self, paths: list[Points], until_s: float, tanks: int, seed: int
     ) -> tuple[Floats, tuple[Floats, Floats], Floats]:
         """Return each path's watts by the step, its sums of squares, and the steps' edges."""
         duration_s = self._request.duration_s
-        step_s = max(MINUTE_S, duration_s / max(ceil(duration_s / self._kind.step_s), 12))
+        step_s = max(
+            MINUTE_S, duration_s / max(ceil(duration_s / self._kind.step_s), _LEAST_EVENT_STEPS)
+        )
         edges_s = step_s * np.arange(-ceil(self._lead_s / step_s), ceil(until_s / step_s) + 1.0)
         times_s = edges_s[1:] - step_s / 2
-        sample: RoomSample | TankSample = (
-            TankSample(self.members, self._request, tanks, seed, lead_s=-edges_s[0])
+        sample: RoomSample | SteppedTankSample = (
+            SteppedTankSample(self.members, self._request, tanks, seed, lead_s=-edges_s[0])
             if self._tanks
             else RoomSample(self.members, self._request)
         )
@@ -198,21 +145,9 @@ class Paths:
         )
 
 
-def _recovery(
-    points: list[tuple[float, float]], back_s: float, kind: _PathKind
-) -> list[tuple[float, float]]:
-    """Return the way back that draws evenly: straight to where the mass has got to, then slowly."""
-    end_s, share = points[-1]
-    if lag_s := kind.lag_s:
-        times_s = end_s + lag_s * np.log((np.arange(50) + 0.5) / 50)
-        mass = np.interp(times_s, *np.transpose(points), left=0).mean()
-        share = min(share, max(0.0, float(mass)) * back_s / (back_s + lag_s))
-    return [(end_s + at * back_s, part * share) for at, part in kind.recovery]
-
-
 def _shifts_s(paths: list[Points], times_s: Floats, members: Pool) -> Floats:
     """How far each setpoint is moved, by step, path and member, within what owners allow."""
-    shares = np.array([np.interp(times_s, *np.transpose(p), left=0, right=0) for p in paths]).T
+    shares = np.array([heights(path, times_s) for path in paths]).T
     shifts_s = np.zeros((*shares.shape, len(members)), dtype=np.float32)
     for sign, reach_s in ((1, members.step_s), (-1, members.preheat_s)):
         side = np.maximum(sign * shares, 0.0).astype(np.float32)[..., None]

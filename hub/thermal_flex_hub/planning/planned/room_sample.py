@@ -34,7 +34,7 @@ class RoomSample:
         self.members, self._request = members, request
 
     def follow(self, shifts_s: Floats, times_s: Floats, step_s: float) -> Floats:
-        """Return the effect of setpoints, as a share of the power. All go by step, path and room."""
+        """Return the setpoints' effect, as a share of the power. Both go by step, path and room."""
         members, request = self.members, self._request
         duty = duty_at(members.hourly_duty, request.fixed_start + times_s)
         if request.direction is Direction.INCREASE:

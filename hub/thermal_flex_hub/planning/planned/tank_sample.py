@@ -21,9 +21,6 @@ from .draws import draw_mix
 # Profiles do not say how much of the load is standing loss, so this is a typical figure.
 _STANDING_LOSS_W = 90.0
 _BAND_SHARE_OF_RUN = 0.7
-# The share of a tank's water that is at and below its thermostat.
-_AROUND_THERMOSTAT = 0.42
-_ABOVE_THERMOSTAT = 0.75
 # Households in one class differ in their use at any hour, and the busiest run out first.
 _USE_SPREAD = 0.55
 # A home expects draws by its own uneven hours, so its spare heat lasts less than its class's would.
@@ -60,12 +57,11 @@ class TankSample:
         totals = np.cumsum(members.power_w)
         self._of = np.searchsorted(totals, totals[-1] * (np.arange(count) + 0.5) / count)
         own, spread = members.take(self._of), _USE_SPREAD * (members.mean_run_s[self._of] > 0)
-        use = np.exp(spread * np.random.default_rng(seed).standard_normal(count))
+        use = np.exp(spread * np.random.default_rng([seed, 1]).standard_normal(count))
         self._use = use / use.mean()
         self._own = replace(own, duty=np.minimum(own.duty * self._use, 1.0))
         self.power_w = self._own.power_squared / self._own.power_w
         self.stands_for = totals[-1] / count / self.power_w
-        self.members = self._own.scaled(totals[-1] / count / self._own.power_w)
         self._band_s = band_s(self._own, request).astype(np.float32)
         self._mix = draw_mix(self._own, self.power_w, self._band_s)
         daily = members.hourly_duty.mean(axis=1)
@@ -150,46 +146,6 @@ class TankSample:
             if now_s < request.duration_s - 1e-6:
                 total_s += moved_s
         return Trial(effect, holds, total_s.astype(float) / max(request.duration_s, step_s))
-
-    def follow(self, shifts_s: Floats, times_s: Floats, step_s: float) -> Floats:
-        """Return the effect of setpoints, as a share of the power. All go by step, path and tank.
-
-        A thermostat sits low in its tank. A higher setpoint heats all the water above it, but a
-        lower one saves only on the water around it, and then on the rest as that is drawn off.
-        """
-        own, twin = self._own, self._state
-        sign = 1 if self._request.direction is Direction.REDUCE else -1
-        limit_s = limits_s(own, self._request)[0].astype(np.float32)
-        turnover_s = np.maximum(_ABOVE_THERMOSTAT * own.all_heat_s, 1.0).astype(np.float32)
-        within_s = (own.step_s - own.below_limit_s + 1).astype(np.float32)
-        deficit_s, upper_s, cold_s = np.zeros((3, *shifts_s.shape[1:]), dtype=np.float32)
-        too_low = cold_s > 0
-        deficit_s += twin.deficit_s
-        calling, effect = twin.calling | (upper_s > 0), np.empty_like(shifts_s)
-        draws = self._draws(
-            self._request.fixed_start + times_s[0] - step_s / 2, step_s, len(times_s)
-        )
-        for step, added_s in enumerate(draws):
-            deficit_s += added_s
-            shift_s = sign * shifts_s[step]
-            # Water that is heated to less than the limit is cold to the thermometer, and once that
-            # shows the limit, the tank is given its own setpoint back.
-            cold_s = np.where(too_low, cold_s + added_s, deficit_s - np.minimum(upper_s, 0))
-            shift_s = np.where(cold_s < limit_s, shift_s, np.minimum(shift_s, 0))
-            too_low = shift_s > within_s
-            upper_s += np.maximum(shift_s - upper_s, 0) * np.minimum(added_s / turnover_s, 1)
-            full_s = upper_s + _AROUND_THERMOSTAT * (shift_s - upper_s)
-            calling |= deficit_s - full_s >= self._band_s
-            np.minimum(upper_s, shift_s, out=upper_s, where=calling)
-            lack_s = deficit_s - np.minimum(full_s, shift_s)
-            ran_s = np.clip(lack_s, 0, step_s) * calling
-            deficit_s -= ran_s
-            calling &= lack_s > step_s
-            twin = self._advance(
-                twin, twin.calling | (twin.deficit_s + added_s >= self._band_s), added_s, step_s
-            )
-            effect[step] = (twin.ran_s - ran_s) * (sign / step_s)
-        return effect
 
     def _hold_per_room(self) -> Floats:
         """Return the seconds of hold that each second of room allows."""

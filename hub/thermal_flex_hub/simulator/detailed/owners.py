@@ -16,14 +16,14 @@ _HIGHEST_TANK_C = 65.0
 # A thermostat's grid, as far as the integration ever moves a setpoint.
 _TANK_SHIFTS_K = tuple(float(step) for step in range(1, 26))
 _ROOM_SHIFTS_K = tuple(step / 2 for step in range(1, 7))
-# A setpoint that has stood for this long is the owner's or the schedule's, and is not used as a step.
+# A setpoint that has stood for this long is the owner's own, and is not used as a step.
 _USUAL_SETPOINT_S = HOUR_S
 
 
 def chosen_settings(
     row: FleetRow, plant: DetailedPlant, *, can_increase: bool
 ) -> ControllerSettings:
-    """Return an appliance's settings. A tank that may drift has a thermostat unless its row says not."""
+    """Return an appliance's settings. By default, a tank that may drift has a thermostat."""
     drifts = row.widens_band if row.tank else row.allowance_k > 0
     on_plug = plant.on_plugs and not can_increase and not (row.tank and drifts)
     protections, stores = row.protections, row.plant != "fridge"

@@ -1,10 +1,12 @@
 """Simulated fleets for the planning tests and the benchmarks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from random import Random
 
 from thermal_flex_hub.core.messages import Availability, Profile
-from thermal_flex_hub.core.model import Direction, Pattern, Protections
+from thermal_flex_hub.core.messages.profile import GUARDS, SteppingTerms, TankTerms
+from thermal_flex_hub.core.model import HOUR_S, HOURS, Direction, Outlook, Pattern, Protections
 from thermal_flex_hub.simulator import MIDNIGHT, FleetRow
 
 EVENING = MIDNIGHT + 19 * 3600
@@ -62,3 +64,63 @@ def mixed(count: int, seed: int = 0) -> Iterator[Profile]:
             reserve_s=random.uniform(0, 2400) if tank else 0.0,
             band_s=random.uniform(900, 1800) if tank else 0.0,
         )
+
+
+def drifting(count: int, seed: int = 0) -> Iterator[Profile]:
+    """The same fleet, with two owners in three allowing drift, and most of those on thermostats."""
+    random = Random(seed)
+    for profile in mixed(count, seed):
+        if random.random() < 1 / 3:
+            yield profile
+        elif profile.pattern is Pattern.DRAWS:
+            yield stepped_tank(profile, random, on_plug=random.random() < 0.3)
+        elif Direction.INCREASE in profile.directions:
+            yield stepped_room(profile, random)
+        else:
+            yield replace(profile, drift_s=round(random.uniform(120, 900)), abilities=(GUARDS,))
+
+
+def stepped_tank(profile: Profile, random: Random, *, on_plug: bool = False) -> Profile:
+    """A tank of about 200 litres that may be heated 5 K higher, and set 20 K lower."""
+    per_k = random.uniform(160, 320)
+    stepping = SteppingTerms(
+        reduce_s=20 * per_k,
+        increase_s=5 * per_k,
+        preheat_s=5 * per_k,
+        recovery_s=3 * HOUR_S,
+        below_limit_s=10 * per_k,
+        spare_heat_s=22 * per_k,
+        all_heat_s=48 * per_k,
+    )
+    store = TankTerms(
+        limit_s=17 * per_k,
+        clear_s=14 * per_k,
+        spare_s=13 * per_k,
+        standing_s=20 * HOUR_S,
+        mean_run_s=4 * per_k,
+        long_run_s=8 * per_k,
+    )
+    return replace(
+        _for_hours(profile), band_s=1.6 * per_k, store=store, stepping=None if on_plug else stepping
+    )
+
+
+def stepped_room(profile: Profile, random: Random) -> Profile:
+    """A room that may drift by 2 K either way."""
+    reach_s, duty = random.uniform(300, 800), random.uniform(0.25, 0.7)
+    outlook = Outlook(
+        duty=(duty,) * HOURS,
+        margin=(profile.margin,) * HOURS,
+        ready=(0.8,) * HOURS,
+        boost_margin=profile.margin,
+        duty_error=0.05,
+    )
+    stepping = SteppingTerms(
+        reduce_s=reach_s, increase_s=reach_s, preheat_s=reach_s, recovery_s=3 * HOUR_S
+    )
+    return replace(_for_hours(profile), outlook=outlook, stepping=stepping)
+
+
+def _for_hours(profile: Profile) -> Profile:
+    protections = replace(profile.protections, max_pause_s=4 * HOUR_S)
+    return replace(profile, protections=protections, abilities=(GUARDS,))

@@ -70,8 +70,22 @@ class Commitment:
 
     def cancelled(self, at: float) -> Self | None:
         """What remains after a cancellation: a recovery, or nothing if it had not begun."""
-        if at < self.start:
+        if at < self.begins:
             return None
+        if at < self.start:
+            # The heat that was stored is used up soon after, which works against an increase.
+            done = int((at - self.begins) // MINUTE_S)
+            stored_w = self.lead_w[:done]
+            return replace(
+                self,
+                start=self.begins + MINUTE_S * done,
+                duration_s=0.0,
+                watts=0.0,
+                expected_w=0.0,
+                recovery_s=MINUTE_S * done,
+                lead_w=stored_w,
+                effect_w=tuple(-watts for watts in reversed(stored_w)),
+            )
         if at >= self.end or not self.watts:
             return self
         # Held appliances all come back together, so the worst of the rebound may come at once.

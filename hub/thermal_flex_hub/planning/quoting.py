@@ -65,12 +65,17 @@ def capacity(
     conditions: Conditions = TYPICAL,
     *,
     pauses: int = 2,
+    rebound_cap: float | None = None,
 ) -> list[Capacity]:
     """Return the most that each scheme can deliver for each duration, beside the bound."""
     points = []
     for duration_s in durations_s:
         request = FlexRequest(
-            start=start, duration_s=duration_s, direction=direction, pauses=pauses
+            start=start,
+            duration_s=duration_s,
+            direction=direction,
+            pauses=pauses,
+            rebound_cap=rebound_cap,
         )
         context = QuoteContext(fleet, request, commitments, conditions)
         largest = {scheme: _Quoter(context).largest(scheme) for scheme in schemes}

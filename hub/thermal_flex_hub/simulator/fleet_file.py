@@ -209,7 +209,7 @@ def _row(table: CsvTable, index: int, given: dict[str, float]) -> FleetRow:
         preheat_k=given.get("preheat_k"),
         lowest_setpoint_c=given.get("lowest_setpoint_c", _LOWEST_SETPOINT_C),
         control=_word(table, index, "control"),
-        states_pause="max_pause_minutes" in given,
+        states_pause=usual.states_pause or "max_pause_minutes" in given,
     )
     if row.control not in ("", "plug", "thermostat"):
         raise table.error(index, "control", "must be plug or thermostat")

@@ -10,8 +10,12 @@ from ..model import HOUR_S, HOURS, ApplianceModel, HeatStore, shortfall_at
 
 # A thermometer that falls this far in an ordinary run is low enough to see the heat leave.
 _SEEN_FALL_K = 2.5
-# A tank is typically this much warmer than the mains, and its deepest draw takes this share of it.
-ABOVE_MAINS_K, _DEEPEST_DRAW = 48.0, 2 / 3
+ABOVE_MAINS_K = 48.0
+"""How much warmer a tank typically is than the water that refills it."""
+# In a layered tank the shortest runs reheat only the bottom, and take as long as this for all of it.
+_BAND_RUN_K = 1.6
+# Its household's deepest draw has taken no less of it than this.
+_DEEPEST_DRAW = 1 / 3
 
 
 def capacity_s(model: ApplianceModel, store: HeatStore, limit_c: float | None) -> float:
@@ -28,7 +32,8 @@ def capacity_s(model: ApplianceModel, store: HeatStore, limit_c: float | None) -
 
 def running_s_per_k(store: HeatStore) -> float:
     """Return the running time that warms it by a degree, which a thermometer in layers cannot."""
-    return store.deepest_s / _DEEPEST_DRAW / ABOVE_MAINS_K
+    least_s = store.deepest_s / ABOVE_MAINS_K
+    return min(max(store.band_s / _BAND_RUN_K, least_s), least_s / _DEEPEST_DRAW)
 
 
 def shortfall_s(store: HeatStore, position_s: float, carried_s: float | None) -> float:

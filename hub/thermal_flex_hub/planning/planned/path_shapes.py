@@ -50,7 +50,7 @@ class PathShapes:
         """List them for one event."""
         most = preheats * min(1.0, lead_s / _FULL_LEAD_S)
         befores = sorted({-most * share for share in self.preheats})
-        paths = []
+        paths: list[Points] = []
         for before, depth, back_s, (jump, *times) in product(
             befores, self.depths, recoveries_s, _HOLDS
         ):

@@ -30,7 +30,7 @@ class _Store(NamedTuple):
     shapes: PathShapes
     step_s: float
     swing: float
-    """The most that pre-heating or recovery adds by default, as a share of the load in the event."""
+    """The most that pre-heating or recovery adds by default, as a share of the event's load."""
     sag: float
     """How much more than their least they may give at the maximum, as stores give most at first."""
     stirred: float

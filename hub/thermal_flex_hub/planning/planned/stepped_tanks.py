@@ -11,8 +11,8 @@ from thermal_flex_hub.core.model import Direction
 from ..pool import Floats, Pool
 from .tank_sample import TankSample, limits_s
 
-# Fitted to simulated tanks of twelve layers: the share of a lower setpoint's heat that can be spared
-# at once, and the share of the tank that has to be drawn for most of the rest.
+# Fitted to simulated tanks of twelve layers: the share of a lower setpoint's heat that can be
+# spared at once, and the share of the tank that has to be drawn for most of the rest.
 _AT_ONCE, _TURNOVER = 0.42, 0.75
 
 
@@ -30,6 +30,10 @@ class SteppedTankSample(TankSample):
         sign = 1 if self._request.direction is Direction.REDUCE else -1
         limit_s = limits_s(own, self._request)[0].astype(np.float32)
         turnover_s = np.maximum(_TURNOVER * own.all_heat_s, 1.0).astype(np.float32)
+        # Hotter water loses more as it stands.
+        leaks = (step_s * self._loss[self._of] / np.maximum(own.all_heat_s, step_s)).astype(
+            np.float32
+        )
         within_s = (own.step_s - own.below_limit_s + 1).astype(np.float32)
         deficit_s, upper_s, cold_s = np.zeros((3, *shifts_s.shape[1:]), dtype=np.float32)
         too_low = cold_s > 0
@@ -39,7 +43,7 @@ class SteppedTankSample(TankSample):
             self._request.fixed_start + times_s[0] - step_s / 2, step_s, len(times_s)
         )
         for step, added_s in enumerate(draws):
-            deficit_s += added_s
+            deficit_s += added_s - leaks * upper_s
             shift_s = sign * shifts_s[step]
             # Water that is heated to less than the limit is cold to the thermometer, and once that
             # shows the limit, the tank is given its own setpoint back.

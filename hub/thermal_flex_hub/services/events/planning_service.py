@@ -133,20 +133,13 @@ def _point(
     sold: Sequence[Commitment],
     conditions: Conditions,
 ) -> Capacity:
-    """Work out one point of the curve. Under a rebound cap, that takes a quote for each scheme."""
-    if request.rebound_cap is None:
-        when = (request.fixed_start, request.direction, [request.duration_s])
-        return planning.capacity(fleet, *when, schemes, sold, conditions, pauses=request.pauses)[0]
-    quotes = {
-        scheme: planning.quote_in_steps(fleet, replace(request, scheme=scheme), sold, conditions)[0]
-        for scheme in schemes
-    }
-    first = quotes[schemes[0]]
-    return Capacity(
-        duration_s=request.duration_s,
-        bound_w=first.bound_w,
-        baseline_w=first.baseline_w,
-        movable_w=first.movable_w,
-        expected_w={scheme: quote.max_expected_w for scheme, quote in quotes.items()},
-        firm_w={scheme: quote.max_firm_w for scheme, quote in quotes.items()},
-    )
+    when = (request.fixed_start, request.direction, [request.duration_s])
+    return planning.capacity(
+        fleet,
+        *when,
+        schemes,
+        sold,
+        conditions,
+        pauses=request.pauses,
+        rebound_cap=request.rebound_cap,
+    )[0]

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from support.fleets import EVENING, mixed, one_class, reference
+from support.fleets import EVENING, drifting, one_class, reference
 from thermal_flex_hub.core.messages import Scheme, Signer
-from thermal_flex_hub.planning import Fleet, FlexRequest, quote
+from thermal_flex_hub.core.paths import MAX_LEAD_S
+from thermal_flex_hub.planning import Conditions, Fleet, FlexRequest, quote
 from thermal_flex_hub.simulator import Population, carry_out, quote_for, simulate, tanks
 
 _FIRM_SEEDS = 200
@@ -89,14 +90,15 @@ def water(seeds: int) -> None:
 
 
 def speed(seeds: int) -> None:
-    """Planning for a mixed fleet, from its class totals, with nothing cached."""
+    """Planning for a mixed fleet, from its class totals, with full notice and nothing cached."""
     _line("appliances", "scheme", "minutes", "cap", "CPU s", "wall s", "bytes")
-    asks = (_ask(10, Scheme.COORDRED), _ask(15), _ask(60), _ask(360), _ask(30, rebound_cap=0.25))
+    asks = [_ask(10, Scheme.COORDRED), _ask(15), _ask(60), _ask(240), _ask(360)]
+    asks += [_ask(30, rebound_cap=0.25), _ask(240, rebound_cap=0.25)]
     for count in (100_000, 1_000_000):
-        fleet = Fleet.of(mixed(count))
+        fleet = Fleet.of(drifting(count))
         for ask in asks:
             cpu, wall = time.process_time(), time.perf_counter()
-            answer = quote(fleet, ask)
+            answer = quote(fleet, ask, (), Conditions(now=ask.fixed_start - MAX_LEAD_S))
             times = (time.process_time() - cpu, time.perf_counter() - wall)
             size = len(Signer(bytes(32)).sign(answer.broadcast("e" * 32).to_wire()))
             _line(

@@ -12,7 +12,7 @@ from ..model import HOUR_S, HOURS, ApplianceModel, HeatStore, shortfall_at
 _SEEN_FALL_K = 2.5
 ABOVE_MAINS_K = 48.0
 """How much warmer a tank typically is than the water that refills it."""
-# In a layered tank the shortest runs reheat only the bottom, and take as long as this for all of it.
+# A layered tank's shortest runs reheat only the bottom. They would warm all of it by about this.
 _BAND_RUN_K = 1.6
 # Its household's deepest draw has taken no less of it than this.
 _DEEPEST_DRAW = 1 / 3

@@ -6,7 +6,7 @@ from math import inf
 
 from ..model import Direction, Protections
 from ..paths import SetpointStep
-from .allowance import furthest_k
+from .allowance import furthest_k, spare_heat_s, to_limit_k
 from .hold import Hold
 from .signals import (
     TICK_S,
@@ -19,6 +19,7 @@ from .signals import (
     ReleaseReason,
 )
 from .situation import Situation
+from .stored_heat import lasts_s
 
 # Steps are at least this far apart, and further on a device that is slow to show them.
 MIN_STEP_S = 120.0
@@ -38,6 +39,17 @@ def free_at(seen: Observation, protections: Protections, *, towards: Direction) 
     if seen.running is not reduces or seen.since is None:
         return -inf
     return seen.since + (protections.min_run_s if reduces else protections.min_rest_s)
+
+
+def _while_heat_lasts(steps: list[SetpointStep], at: Situation, since: float) -> list[SetpointStep]:
+    """End the steps that take a tank's setpoint below its limit when its spare heat is drawn."""
+    if (duty := at.model.hourly_duty) is None:
+        return steps
+    spent_at = since + lasts_s(duty, since, spare_heat_s(at.model, at.settings))
+    within_k = to_limit_k(at.model, at.settings) + MODEL_DRIFT_K
+    return [
+        s if s.shift_k <= within_k else s._replace(until_s=min(s.until_s, spent_at)) for s in steps
+    ]
 
 
 @dataclass(slots=True, kw_only=True)
@@ -81,6 +93,9 @@ class SteppedHold(Hold):
             # A step back may be lost, whereas a release is repeated until it has worked.
             self.end(ReleaseReason.MODELLED_LIMIT if allowed else ReleaseReason.OWNER, at.now)
             return
+        if self.direction is Direction.REDUCE and settings.lowest_setpoint_c is not None:
+            allowed = _while_heat_lasts(allowed, at, self.counts_from)
+            self.end_by(allowed[0].until_s, ReleaseReason.MODELLED_LIMIT)
         # Each end leaves room for a run or a rest that has just begun.
         last_at = self._turn_at(settings) + settings.max_recovery_s - self.min_hold_s
         self.steps = [

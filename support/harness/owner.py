@@ -33,9 +33,15 @@ class Owner:
         self.entry_id = flow["result"]["entry_id"]
 
     async def add(
-        self, appliance: Appliance, advanced: Mapping[str, object] = NO_PROTECTIONS
+        self,
+        appliance: Appliance,
+        advanced: Mapping[str, object] = NO_PROTECTIONS,
+        **answers: object,
     ) -> dict[str, Any]:
-        """Add an installed appliance, and return its profile once the hub has it."""
+        """Add an installed appliance, and return its profile once the hub has it.
+
+        `answers` are for the last form's questions, such as `drift`.
+        """
         known = {profile["id"] for profile in await self.offer()}
         sensors = {
             "name": appliance.name,
@@ -47,12 +53,12 @@ class Owner:
         steps: dict[str, dict[str, Any]] = {
             "user": {"entity_id": appliance.entity_id},
             "sensors": sensors,
-            "confirm": {"observe_only": False, "advanced": dict(advanced)},
+            "confirm": {"observe_only": False, "advanced": dict(advanced), **answers},
         }
         handler = {"handler": [self.entry_id, "appliance"]}
         flow = await self.hass.call("POST", _SUBENTRY_FLOWS, handler)
-        for step, answers in steps.items():
-            flow = await self._answer(_SUBENTRY_FLOWS, flow, step, answers)
+        for step, form in steps.items():
+            flow = await self._answer(_SUBENTRY_FLOWS, flow, step, form)
         await self.wait_for(f"sensor.{appliance.slug}_status", "ready")
 
         async def offered() -> dict[str, Any] | None:

@@ -18,9 +18,12 @@ async def start_home(tmp_path):
     started = []
     async with AsyncExitStack() as stack:
 
-        async def start(release, transport="stream", *, join=True):
-            hub = await stack.enter_async_context(Hub(tmp_path / "hub"))
+        async def start(release, transport="stream", *, join=True, prepare=None):
+            hub = Hub(tmp_path / "hub")
             hass = HomeAssistant(tmp_path / "hass", release, public=transport == "webhook")
+            if prepare is not None:
+                prepare(hass, hub)
+            await stack.enter_async_context(hub)
             started.append(await stack.enter_async_context(hass))
             print(f"The logs are in {tmp_path}")
             owner = Owner(hass, hub)

@@ -3,6 +3,8 @@
 import pytest
 from homeassistant.util.unit_system import US_CUSTOMARY_SYSTEM
 
+from custom_components.thermal_flex.core.model import Direction
+from tests.integration.devices import ON_S
 from tests.integration.flows import answer, begin, suggested, up_to_confirm
 from tests.integration.paths import HOUR, ROOM, TANK
 from tests.integration.world import KINDS
@@ -126,6 +128,13 @@ async def test_a_new_tank_is_raised_only_with_consent(
     assert suggested(result)["allow_hotter"] is False
     await answer(world, result, **answers, advanced=advanced)
     assert (allowed(world)[1], may_increase(world)) == (preheat_k, increases)
+
+
+async def test_an_early_run_keeps_to_the_degrees_that_were_consented_to(world):
+    plant = {"setpoint_c": 55.0, "half_band_c": 3.0}
+    rig = await world.add("water_heater", choices=TANK, plant=plant, position_s=ON_S + 1200)
+    await world.announce(lead_s=0, direction=Direction.INCREASE)
+    assert rig.device.calls == [60]
 
 
 async def test_a_tank_on_a_plug_is_told_why_it_is_not_preheated(world):

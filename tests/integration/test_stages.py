@@ -150,20 +150,22 @@ async def test_nothing_is_preheated_in_quiet_hours(world, when):
 
 
 @pytest.mark.parametrize(
-    ("domain", "service", "key", "data"),
+    ("domain", "service", "key", "data", "reason"),
     [
-        ("switch", "turn_off", "allow_hotter", {}),
-        ("number", "set_value", "highest_temperature", {"value": 61}),
+        ("switch", "turn_off", "allow_hotter", {}, "owner"),
+        ("number", "set_value", "highest_temperature", {"value": 61}, "cancelled"),
     ],
 )
-async def test_taking_back_what_was_allowed_ends_the_preheating(world, domain, service, key, data):
+async def test_taking_back_what_was_allowed_ends_the_preheating(
+    world, domain, service, key, data, reason
+):
     rig = await paths.preheating(world)
     rig.plant.temperature_c -= 4
     await world.run(60)
     await rig.call(domain, service, key, **data)
     await world.run(120)
     assert not rig.device.is_held
-    assert world.reasons == ["owner"]
+    assert world.reasons == [reason]
 
 
 async def test_a_silent_thermometer_ends_a_long_hold(world):

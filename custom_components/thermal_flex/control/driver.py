@@ -279,7 +279,7 @@ class Driver:
         goal = replace(self._client.goal(change.direction), shift_k=controller.shift_k)
         if not controller.owes_release or self.actuator.is_within_limits(goal):
             return goal
-        controller.resume(now)
+        controller.cancel(change.event_id, now)
         return None
 
     def _shift(self, now: float) -> None:

@@ -166,7 +166,8 @@ def apply_custom(
 def describe(hass: HomeAssistant, config: ApplianceConfig) -> dict[str, str]:
     """Return the placeholders of the texts around the questions."""
     entities, options = config.entities, config.options
-    notes = ["common.drift_limits"]
+    notes = ["common.drift_unanswered"] if answer_of(config) is DriftAnswer.NONE else []
+    notes.append("common.drift_limits")
     if options.widen_band:
         notes.append("common.drift_widened")
     if entities.can_step:

@@ -8,6 +8,7 @@ from homeassistant.core import State
 from ...core.controller.allowance import warms
 from ...core.learning import from_celsius, rate_from_celsius
 from ...core.model import Direction
+from ...settings import TANK_PREHEAT_K
 from ...temperature_limits import lowest_setpoint_c
 from .base import Goal
 from .readings import SETPOINT, SETPOINT_HIGH, SETPOINT_LOW, number
@@ -121,6 +122,9 @@ def _room(state: State, attribute: str, goal: Goal, unit: str, sign: int) -> flo
         inf if device_bound is None else sign * (device_bound - original),
     )
     if goal.direction is Direction.INCREASE:
+        options = goal.config.options
+        if goal.config.entities.is_tank and options.allow_hotter and not options.widen_band:
+            room = min(room, degrees * TANK_PREHEAT_K)
         # Left alone, it would run on to the edge of the moved band.
         edge_c = goal.model.t_max if sign > 0 else goal.model.t_min
         if edge_c is not None:

@@ -11,14 +11,10 @@ from math import ceil, inf
 from typing import Any, override
 
 from homeassistant.const import (
-    SERVICE_TOGGLE,
-    SERVICE_TURN_OFF,
-    SERVICE_TURN_ON,
     STATE_OFF,
     Platform,
 )
 from homeassistant.core import State
-from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.entity_component import DATA_INSTANCES, async_update_entity
 
 from ...const import DOMAIN
@@ -29,7 +25,8 @@ from ...core.model import HOUR_S, MINUTE_S, Direction
 from . import readings, setpoint_move
 from .base import Actuator, Goal, SetpointGrid
 from .quota import max_steps
-from .readings import SETPOINT_HIGH, SETPOINT_LOW, number
+from .readings import SETPOINT_HIGH, SETPOINT_LOW
+from .thermostat_calls import interpret
 from .vendors import Action, Move
 
 # The device's own timer is the fallback, so it runs out just after our release is due.
@@ -242,25 +239,4 @@ class Thermostat(Actuator):
 
     @override
     def _interpret(self, service: str, data: Mapping[str, Any]) -> ForeignCall:
-        attributes = state.attributes if (state := self.entity.state) else {}
-        low, high = (number(attributes.get(key)) for key in ("min_temp", "max_temp"))
-        setpoints = readings.setpoints(data)
-        if not all(
-            (-inf if low is None else low) <= v <= (high or inf) for v in setpoints.values()
-        ):
-            return ForeignCall()  # Home Assistant refuses it.
-        call = ForeignCall(setpoints=setpoints)
-        if service in (SERVICE_TURN_OFF, SERVICE_TURN_ON, SERVICE_TOGGLE):
-            is_on = state is not None and state.state != STATE_OFF
-            return replace(call, off=is_on if service == SERVICE_TOGGLE else "off" in service)
-        if service == "set_away_mode":
-            return replace(call, off=cv.boolean(data.get("away_mode")))
-        key = "hvac_mode" if "hvac_mode" in data else self._preset_key
-        if state is None or (chosen := data.get(key)) is None:
-            return call
-        if key == "preset_mode":
-            asked = State(state.entity_id, state.state, {**attributes, key: chosen})
-        else:
-            asked = State(state.entity_id, str(chosen), {**attributes, key: chosen})
-        wanted = self._describe(asked)
-        return replace(call, off=wanted.off, mode=wanted.mode, preset=wanted.preset)
+        return interpret(service, data, self.entity.state, self._preset_key, self._describe)

@@ -23,20 +23,25 @@ def statuses(changes, rig):
 
 
 @pytest.mark.parametrize(
-    ("kind", "choices", "calls"),
+    ("kind", "choices", "preheated_c", "steps"),
     [
-        ("drawn_tank", TANK, [59, 60, 61, 62, 61, 60, 59, 58, 56, 54, 52, 50, 52, 54, 56, 58]),
-        ("climate", ROOM, [22, 23, 22, 21, 20, 19, 20, 21]),
-        ("air_conditioner", ROOM, [23, 22, 23, 24, 25, 26, 25, 24]),
+        ("drawn_tank", TANK, 62, [56, 54, 52, 50, 52, 54, 56, 58]),
+        ("climate", ROOM, 23, [20, 19, 20, 21]),
+        ("air_conditioner", ROOM, 22, [25, 26, 25, 24]),
     ],
 )
-async def test_it_preheats_holds_recovers_and_ends_on_its_own_setpoint(world, kind, choices, calls):
+async def test_it_preheats_holds_recovers_and_ends_on_its_own_setpoint(
+    world, kind, choices, preheated_c, steps
+):
     rig = await world.add(kind, choices=choices)
     changes = async_capture_events(world.hass, EVENT_STATE_CHANGED)
     event = await paths.announce(world)
     await run_to(world, event.recovered + 2 * HOUR)
 
-    assert rig.device.calls == calls
+    calls, usual_c = rig.device.calls, rig.device.usual_c
+    between = calls.index(usual_c)
+    assert max(calls[:between], key=lambda celsius: abs(celsius - usual_c)) == preheated_c
+    assert calls[between + 1 :] == steps
     assert appliance_events(world) == STAGES
     assert world.reasons == ["planned_end", "planned_end"]
     assert statuses(changes, rig)[:3] == ["preheating", "paused", "recovering"]

@@ -45,13 +45,14 @@ KINDS = {
     "air_conditioner": (Thermostat, "Bedroom", "air_conditioner", (False, 24.0, 0.5, 900.0)),
     "smart_fridge": (Tank, "Cooler", "fridge", (False, 4.0, 1.0, 100.0)),
 }
-_ids = count()
 
 
 class World:
     def __init__(self, hass, storage, clock):
         self.hass, self.storage, self.time = hass, storage, clock
         self.rigs, self.entry = [], None
+        # Lots are drawn from the ids, and must not depend on which tests ran before.
+        self._ids = count()
         self.activity = async_capture_events(hass, "thermal_flex_event")
 
     @property
@@ -142,7 +143,7 @@ class World:
             | (wiring or {})
         )
         chosen = replace(ApplianceOptions.defaults(wiring.traits), **choices or {})
-        config = ApplianceConfig(f"appliance-{next(_ids)}", wiring, chosen)
+        config = ApplianceConfig(f"appliance-{next(self._ids)}", wiring, chosen)
         if learned:
             self._seed(rig, config, position_s)
         rig.report()
@@ -193,7 +194,7 @@ class World:
 
     def broadcast(self, lead_s=30, **fields):
         defaults = {
-            "id": f"event-{next(_ids)}",
+            "id": f"event-{next(self._ids)}",
             "start": self.now + self.home.schedule.hub_ahead_s + lead_s,
             "duration_s": 300.0,
             "direction": Direction.REDUCE,

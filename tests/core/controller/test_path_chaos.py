@@ -20,9 +20,13 @@ from thermal_flex_hub.core.controller.stepped_hold import SteppedHold
 from thermal_flex_hub.core.device import SetpointChange, sent_setpoint
 
 SEQUENCES = 300
+# How far to look for a broken rule once a removal's own seed no longer shows one.
+SEARCHED = 3000
 # Faults that meet once in thousands of sequences.
 RARE = {
-    "an earlier hold sent the value that somebody asks for": 2454,
+    "an earlier hold sent the value that somebody asks for": (2454, "further steps"),
+    "a wait after the power returns uses up the margin of a drift": (9144, "drifting pauses"),
+    "a hygiene cycle falls due in mid-pause, and is then put off": (9500, "holds"),
 }
 
 
@@ -36,9 +40,9 @@ def test_no_rule_breaks():
     assert counts["left changed under a known limit"] < 0.005 * SEQUENCES
 
 
-@pytest.mark.parametrize("seed", RARE.values(), ids=RARE)
-def test_no_rule_breaks_in_a_rare_sequence(seed):
-    assert play([seed], PathChaos)["further steps"] > 0
+@pytest.mark.parametrize(("seed", "counted"), RARE.values(), ids=RARE)
+def test_no_rule_breaks_in_a_rare_sequence(seed, counted):
+    assert play([seed], PathChaos)[counted] > 0
 
 
 def pretending(**changes):
@@ -137,4 +141,4 @@ def test_a_rule_breaks_without(guard, monkeypatch):
     for patch in patches:
         monkeypatch.setattr(*patch)
     with pytest.raises(BrokenRule, match=rule):
-        play([seed, *range(SEQUENCES)], PathChaos)
+        play([seed, *range(SEARCHED)], PathChaos)

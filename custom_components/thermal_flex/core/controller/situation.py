@@ -5,7 +5,7 @@ from math import inf
 
 from ..model import HOUR_S, ApplianceModel, Direction, Flex, Pattern
 from . import stored_heat
-from .allowance import DRIFT_MARGIN, limit_for, warms
+from .allowance import limit_for, warms
 from .signals import ControllerSettings, Observation, ReleaseReason
 
 MIN_SILENCE_S = 15 * 60.0
@@ -87,12 +87,12 @@ class Situation:
 
     @property
     def natural_s(self) -> float:
-        """The modelled time to the limit, were a hold to begin now."""
+        """The modelled time to the band's edge and through the drift, were a hold to begin now."""
         flex = self.flex
         if flex.pattern is Pattern.DRAWS:
             # Draws, not the clock, set a tank's temperature: only a thermometer can place it.
             return self.measured_s or 0.0
-        return self._to_edge_s + flex.drift_s / DRIFT_MARGIN
+        return self._to_edge_s + flex.drift_s
 
     @property
     def hygiene_at(self) -> float:

@@ -219,6 +219,8 @@ def _describe(result: Simulation) -> None:
             "Promised": f"{share('promised_w')}, firm {power(figures['firm_w'])}",
             "Delivered": f"{share('delivered_mean_w')}, by the minute from "
             f"{power(figures['delivered_min_w'])} to {power(figures['delivered_max_w'])}",
+            "Least quarter hour": share("delivered_15m_min_w"),
+            "Pre-heating, 15 min": share("preheat_15m_w"),
             "Rebound peak": f"{share('rebound_peak_w')}, "
             f"forecast {power(figures['forecast_rebound_peak_w'])}",
             "Rebound, 15 min": f"{share('rebound_15m_w')}, "

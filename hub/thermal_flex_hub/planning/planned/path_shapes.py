@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from thermal_flex_hub.core.model import HOUR_S
 from thermal_flex_hub.core.paths import MAX_LEAD_S
 
 from ..pool import Floats
@@ -39,10 +40,10 @@ class PathShapes:
     """In shares of the notice and of its height."""
     recovery: Points
     """In shares of its length and of how far the stored heat has got."""
+    lag_s: float
+    """How late the stored heat follows the setpoint."""
     head_start: float = 0.0
     """The share of the notice by which a hold sets out early."""
-    lag_s: float = 0.0
-    """How late the stored heat follows the setpoint."""
 
     def paths(
         self, duration_s: float, lead_s: float, recoveries_s: Iterable[float], *, preheats: bool
@@ -67,8 +68,6 @@ class PathShapes:
     def _stored(self, points: Sequence[tuple[float, float]], back_s: float) -> float:
         """The height from which a straight way back draws evenly: just short of the mass's own."""
         end_s, share = points[-1]
-        if not self.lag_s:
-            return share
         times_s = end_s + self.lag_s * np.log((np.arange(_LAG_SAMPLES) + 0.5) / _LAG_SAMPLES)
         mass = max(0.0, float(heights(points, times_s).mean()))
         return min(share, mass * back_s / (back_s + self.lag_s))
@@ -96,5 +95,6 @@ TANK_SHAPES = PathShapes(
     # The last tank has had its run by the start.
     preheat=((-1.0, 0.0), (-0.15, 1.0)),
     # The last degrees are of all the water, and the first only of that around the thermostat.
-    recovery=((0.2, 0.55), (0.6, 0.2), (1.0, 0.0)),
+    recovery=((0.1, 1.0), (0.55, 0.35), (1.0, 0.0)),
+    lag_s=HOUR_S,
 )

@@ -18,7 +18,7 @@ from .room_sample import MASS_DOUBT, RoomSample
 from .stepped_tanks import SteppedTankSample
 
 _ROOM_CLASSES = 48
-_SEARCH_TANKS, _FORECAST_TANKS = 1500, 12_000
+_SEARCH_TANKS, _FORECAST_TANKS = 3000, 12_000
 _LEAST_EVENT_STEPS = 12
 # A cap of nothing at all would leave the programme without a scale.
 _LEAST_SWING = 0.01
@@ -38,8 +38,8 @@ class _Store(NamedTuple):
     doubt: float
 
 
-_ROOMS = _Store(ROOM_SHAPES, step_s=120.0, swing=0.3, sag=0.1, stirred=1.0, doubt=MASS_DOUBT)
-_TANKS = _Store(TANK_SHAPES, step_s=240.0, swing=0.55, sag=0.15, stirred=2.5, doubt=0.0)
+_ROOMS = _Store(ROOM_SHAPES, step_s=120.0, swing=0.33, sag=0.1, stirred=1.0, doubt=MASS_DOUBT)
+_TANKS = _Store(TANK_SHAPES, step_s=240.0, swing=0.7, sag=0.22, stirred=2.5, doubt=0.0)
 
 
 class Paths:

@@ -44,6 +44,7 @@ class LongVariant(NamedTuple):
     without_notice: Sequence[int] = (60,)
     """Durations, in minutes."""
     direction: Direction = Direction.REDUCE
+    fleets: int = 1
 
 
 def _tanks(sensor: str = "middle", **settings: Any) -> Callable[[int], list[FleetRow]]:
@@ -61,13 +62,13 @@ def _fridges(n: int) -> list[FleetRow]:
 VARIANTS = {
     variant.name: variant
     for variant in (
-        LongVariant("tanks", _tanks(), 18),
+        LongVariant("tanks", _tanks(), 18, fleets=2),
         LongVariant("tanks, top sensor", _tanks("top"), 18, without_notice=()),
         LongVariant("tanks, bottom sensor", _tanks("bottom"), 18, without_notice=()),
         LongVariant("tanks, setpoint down to the floor", _tanks(lowest_setpoint_c=50.0), 18),
         LongVariant("tanks on plugs", _tanks(control="plug"), 18, (), (60, 120, 240)),
-        LongVariant("cooled rooms", _rooms(Kind.COOLING), 15),
-        LongVariant("heated rooms", _rooms(Kind.HEATING), 6),
+        LongVariant("cooled rooms", _rooms(Kind.COOLING), 15, fleets=2),
+        LongVariant("heated rooms", _rooms(Kind.HEATING), 6, fleets=2),
         LongVariant("fridges", _fridges, 18, (), (15, 30, 60)),
         LongVariant("tanks, increase", _tanks(), 12, (), (180,), Direction.INCREASE),
         LongVariant(
@@ -141,7 +142,6 @@ def main() -> None:
         "--variant", action="append", choices=list(VARIANTS), help="by default, all"
     )
     parser.add_argument("--appliances", type=int, default=1000, help="in each fleet")
-    parser.add_argument("--fleets", type=int, default=2, help="of each variant")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--json", type=Path, help="a file for the figures of every run")
     options = parser.parse_args()
@@ -149,7 +149,7 @@ def main() -> None:
         jobs = [
             pool.submit(measure, name, options.appliances, 100 * options.seed + fleet)
             for name in options.variant or VARIANTS
-            for fleet in range(options.fleets)
+            for fleet in range(VARIANTS[name].fleets)
         ]
         runs = [run for job in jobs for run in job.result()]
     if options.json:

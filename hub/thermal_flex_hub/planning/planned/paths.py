@@ -19,7 +19,8 @@ from .stepped_tanks import SteppedTankSample
 
 _ROOM_CLASSES = 48
 _SEARCH_TANKS, _FORECAST_TANKS = 3000, 12_000
-_LEAST_EVENT_STEPS = 12
+# A short event is followed in shorter steps, down to these.
+_LEAST_EVENT_STEPS, _LEAST_STEP_S = 3, 120.0
 # A cap of nothing at all would leave the programme without a scale.
 _LEAST_SWING = 0.01
 
@@ -99,9 +100,8 @@ class Paths:
     ) -> tuple[Floats, tuple[Floats, Floats], Floats]:
         """Return each path's watts by the step, its sums of squares, and the steps' edges."""
         duration_s = self._request.duration_s
-        step_s = max(
-            MINUTE_S, duration_s / max(ceil(duration_s / self._kind.step_s), _LEAST_EVENT_STEPS)
-        )
+        steps = max(ceil(duration_s / self._kind.step_s), _LEAST_EVENT_STEPS)
+        step_s = max(_LEAST_STEP_S, duration_s / steps)
         edges_s = step_s * np.arange(-ceil(self._lead_s / step_s), ceil(until_s / step_s) + 1.0)
         times_s = edges_s[1:] - step_s / 2
         sample: RoomSample | SteppedTankSample = (

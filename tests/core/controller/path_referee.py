@@ -276,7 +276,8 @@ class PathReferee(Referee):
             case.steady_since = None
         elif case.steady_since is None:
             case.steady_since = now
-        else:
+        elif case.tried_at is None:
+            # The release is its last step back, and has rules of its own.
             self.judge_recovery(world, case, turn_at)
 
     def judge_recovery(self, world, case, turn_at):

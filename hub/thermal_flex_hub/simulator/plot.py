@@ -20,7 +20,9 @@ def plot(simulation: Simulation, path: Path) -> None:
     sign = -1 if ask.direction is Direction.REDUCE else 1
     effect_kw, end = sign * (load_kw - twin_kw), ask.duration_s / 60
     forecast_kw = np.array(answer.lead_forecast_w + answer.forecast_w) / 1e3
-    foreseen_kw = sign * (forecast_kw - np.array(answer.lead_baseline_w + answer.baseline_curve_w) / 1e3)
+    foreseen_kw = sign * (
+        forecast_kw - np.array(answer.lead_baseline_w + answer.baseline_curve_w) / 1e3
+    )
     middles, ahead = edges[:-1] + 0.5, edges[0] + np.arange(len(forecast_kw)) + 0.5
     noun = "Reduction" if sign < 0 else "Increase"
     against = "Pre-heating and rebound" if answer.lead_s else "Rebound"

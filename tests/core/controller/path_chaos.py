@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from tests.core.controller.chaos import Chaos, Greedy, main
 from tests.core.controller.devices import LOW
-from tests.core.controller.path_referee import PathReferee, SteppedCase
+from tests.core.controller.path_referee import SPARE_HEAT_S, TANK_DUTY, PathReferee, SteppedCase
 from thermal_flex_hub.core.controller import Order
 from thermal_flex_hub.core.device import ForeignCall
-from thermal_flex_hub.core.model import DAY_S, HOUR_S, Direction, Pattern, Protections
+from thermal_flex_hub.core.model import DAY_S, HOUR_S, Direction, HeatStore, Pattern, Protections
 from thermal_flex_hub.core.paths import SetpointPath
 
 ALLOWANCES_K = (0.0, 1.0, 2.0, 2.0, 3.0, 3.0, 3.0, 3.0)
@@ -47,9 +47,26 @@ class PathChaos(Chaos):
             low_c=truth.t_min - past_k,
             high_c=truth.t_max + past_k,
         )
+        if truth.pattern is Pattern.DRAWS and seed % 2 and not world.settings.cuts_power:
+            self.let_the_setpoint_pass_the_limit()
         if not any(action == world.report for _, action in world.timers):
             world.report()
         self.event()
+
+    def let_the_setpoint_pass_the_limit(self):
+        world, t_max = self.world, self.world.truth.t_max
+        readings = ((t_max, 0.0), (t_max - 1, 600.0))
+        store = HeatStore(
+            band_s=60.0,
+            usual_run_s=100.0,
+            long_run_s=200.0,
+            deepest_s=100.0 + SPARE_HEAT_S,
+            falling=readings,
+            rising=readings,
+        )
+        world.truth = world.model = replace(world.truth, store=store, hourly_duty=(TANK_DUTY,) * 24)
+        world.controller.model = world.model
+        world.configure(low_c=t_max - 2.5, lowest_setpoint_c=t_max - 3)
 
     def thermostat(self, *, exact):
         device = super().thermostat(exact=exact)

@@ -24,6 +24,7 @@ STEP_SPACING_S = 120.0
 RESPITE_S = 600.0
 DRIFT_MARGIN = 0.85
 OVERSHOOT_K = 0.2
+SPARE_HEAT_S, TANK_DUTY, NOT_MADE_UP = 150.0, 0.25, 0.6
 
 
 @dataclass
@@ -82,7 +83,10 @@ def reach_k(world, command):
     settings, is_tank = world.settings, world.truth.pattern is Pattern.DRAWS
     has_leave = settings.drift_k or settings.preheat_k
     lowers_tank = is_tank and command is Command.PAUSE and has_leave
-    return limit_c(world, command)[1] + BAND_C * bool(lowers_tank)
+    to_limit_k = limit_c(world, command)[1] + BAND_C * bool(lowers_tank)
+    if lowers_tank and settings.lowest_setpoint_c is not None:
+        return max(to_limit_k, world.truth.t_max - settings.lowest_setpoint_c)
+    return to_limit_k
 
 
 def hygiene_at(world):
@@ -284,6 +288,8 @@ class PathReferee(Referee):
         """It comes back along a straight line over the longest recovery, to within one step."""
         settings = world.settings
         wait_s = max(STEP_SPACING_S, case.delay_s) + 2 * case.min_hold_s + SLACK_S
+        if world.truth.store and case.command is Command.PAUSE:
+            self.judge_spare_heat(world, case, world.now - wait_s)
         since_s = world.now - wait_s - turn_at
         if since_s <= 0 or world.now - wait_s < case.steady_since or self.changed_at > turn_at:
             return
@@ -291,6 +297,14 @@ class PathReferee(Referee):
         left_k = shifts_k[-1] * (1 - since_s / max(settings.max_recovery_s, SLACK_S))
         step_k = shifts_k[-1] / min(len(shifts_k), settings.max_steps) + shifts_k[0]
         require(case.shifts_k[-1] <= left_k + step_k, "1: it steps back during its recovery")
+
+    def judge_spare_heat(self, world, case, time):
+        """A setpoint stays below the limit only until the usual draws have taken the spare heat."""
+        is_below = world.truth.t_max - case.shifts_k[-1] < limit_c(world, case.command)[0] - 0.1
+        spent_at = case.counts_from + SPARE_HEAT_S / NOT_MADE_UP / TANK_DUTY
+        if is_below and time >= case.steady_since:
+            self.counts["looks at a setpoint below the limit"] += 1
+            require(time <= spent_at, "1: a tank keeps heat for the draws that it expects")
 
     def judge_rest(self, world, case):
         if not isinstance(case, SteppedCase):

@@ -14,6 +14,8 @@ SLACK_S = 0.01
 STALE_S = 900.0
 LONGEST_BACKOFF_S = 900.0
 HOLDS_PER_EVENT = 4
+# A tank whose stored heat is known keeps its own margin on the draws, and this one on standing.
+STANDING_MARGIN = 0.85
 # For this long after a hold, a state may still be the device's answer to it.
 ANSWER_S, LATE_ANSWER_S = 90.0, 20 * 60.0
 WATCH_S = 2.5 * 3600
@@ -202,7 +204,8 @@ class Referee:
 
         left_s = other_s * (world.depth if pause else 1 - world.depth)
         if truth.pattern is Pattern.DRAWS:
-            modelled_s = truth.margin * other_s * self.headroom_c(world, seen, command) / BAND_C
+            margin = STANDING_MARGIN if truth.store and pause else truth.margin
+            modelled_s = margin * other_s * self.headroom_c(world, seen, command) / BAND_C
         else:
             modelled_s = truth.margin * other_s * min(1.0, age_s / phase_s)
             require(age_s <= 1.5 * phase_s, "4: no start in a phase that is far too long")

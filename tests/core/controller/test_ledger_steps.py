@@ -196,3 +196,18 @@ def test_a_step_that_is_rounded_away_still_has_its_override_cleared():
     thermostat = Thermostat(first=19.5)
     assert thermostat.shows(1, 20.0) is NORMAL
     assert thermostat.way_back.preset == "schedule"
+
+
+@pytest.mark.parametrize(
+    ("after_s", "value", "is_ours"), [(600, 19.0, True), (1800, 19.0, False), (1800, 18.0, True)]
+)
+def test_only_the_last_step_can_turn_up_long_after_the_release(after_s, value, is_ours):
+    thermostat = stepped()
+    ledger, change = thermostat.ledger, thermostat.change
+    ledger.releasing(1000)
+    thermostat.shows(1001, 20.0, "schedule")
+    ledger.close(1100)
+    thermostat.reclaim = lambda *args, **kwargs: None
+    thermostat.shows(1200, 20.0, "schedule")
+    thermostat.shows(1100 + after_s, value)
+    assert (ledger.change is change) is is_ours

@@ -107,7 +107,7 @@ REMOVALS = {
     "the number of steps": (pretending(max_steps=6)[:1], "calls are bounded", 14),
     "three hours' lead": ([(paths, "MAX_LEAD_S", inf)], "3 hours ahead", 0),
     "the longest recovery": (limiting(max_recovery_s=1e6), "on time|steps back", 9),
-    "stepping back": ([(SteppedHold, "limit", only_at_the_end)], "during its recovery", 495),
+    "stepping back": ([(SteppedHold, "limit", only_at_the_end)], "during its recovery", 318),
     "turning once": ([(SteppedHold, "_due_k", never_turning)], "only steps back|back once", 30),
     "spacing": ([(stepped_hold, "MIN_STEP_S", 1.0)], "spaced", 9),
     "protection on a step": ([(stepped_hold, "free_at", lambda *a, **k: -inf)], "no step cuts", 38),
@@ -119,9 +119,9 @@ REMOVALS = {
     "steps follow our value": ([(SteppedHold, "advance", stepping_on)], "only follows", 124),
     "a person ends it": ([(Part, "_heed_schedule", carrying_on)], "stays ended", 20),
     "one pre-heating": ([(Part, "stepped_hold", starting_afresh)], "not repeated", 327),
-    "another reduction": ([(Parts, "is_reducing", nothing)], "during a reduction|on time", 41),
+    "another reduction": ([(Parts, "is_reducing", nothing)], "during a reduction|on time", 45),
     "a revised order": ([(Part, "revise", nothing)], "ahead|on time|live|before its", 23),
-    "the measured limit": ([without("STEPPED_END_GUARDS", 0)], "once it is over|on time", 33),
+    "the measured limit": ([without("STEPPED_END_GUARDS", 0)], "once it is over|on time", 63),
     "a stale thermometer": (
         [without("STEPPED_START_GUARDS", 3), without("STEPPED_END_GUARDS", 2)],
         "stale thermometer",
@@ -130,6 +130,7 @@ REMOVALS = {
     "a due hygiene cycle": ([(Situation, "hygiene_at", inf)], "hygiene cycle is due|on time", 9),
     "the length of a drift": ([(appraiser, "drift_s", doubled)], "rest fits|on time", 94),
     "a lower drift": ([(controller, "drift_s", lambda *args: inf)], "on time", 141),
+    "the spare heat": ([(stepped_hold, "spare_heat_s", lambda *args: inf)], "keeps heat", 65),
     "the daily limit": ([(Memory, "free_at", lambda *args: 0.0)], "daily limit", 3),
     "cancellation": ([(Controller, "cancel", nothing)], "live|once it is over|on time", 0),
 }

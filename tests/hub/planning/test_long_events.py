@@ -132,7 +132,11 @@ def test_drift_lengthens_what_fridges_are_sold_for_only_in_a_plan():
 
 def test_a_fleet_of_older_homes_is_sent_no_paths():
     answer = planned(mixed(500), 1)
-    assert (answer.parameters["paths"], answer.parameters["drifts"], answer.lead_s) == ({}, False, 0)
+    assert (answer.parameters["paths"], answer.parameters["drifts"], answer.lead_s) == (
+        {},
+        False,
+        0,
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))

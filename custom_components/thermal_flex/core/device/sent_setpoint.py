@@ -59,6 +59,8 @@ class SentSetpoint(Change):
     """Where earlier steps pushed the other end of the range."""
     fell_back: bool = False
     """Whether it has gone back to an earlier step, by a turn of the dial or a false report."""
+    outlived: bool = False
+    """Whether it has been undone for so long that only its last step could still turn up."""
 
     wish: float | None = None
     """Somebody's own setpoint. If their call is slow or fails, our release carries it out."""
@@ -198,6 +200,8 @@ class SentSetpoint(Change):
 
     def _is_ours(self, value: float) -> bool:
         """A step that somebody has asked for is theirs."""
+        if self.outlived and not self.steps[-1].is_at(value):
+            return False
         return self._was_sent(value) and not self._is_wished(value)
 
     def _is_wished(self, value: float) -> bool:

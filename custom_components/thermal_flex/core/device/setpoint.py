@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..controller import Control
-from .change import WATCH_DISPLACED_S, WATCH_HIDDEN_S, WATCH_SUSPENDED_S, Change
+from .change import WATCH_DISPLACED_S, WATCH_HIDDEN_S, WATCH_RELEASED_S, WATCH_SUSPENDED_S, Change
 from .sent_setpoint import FAR, SentSetpoint
 from .state import DeviceState, ForeignCall, Origin
 from .steps import same
@@ -34,6 +34,9 @@ class SetpointChange(SentSetpoint):
 
     def read(self, now: float, state: DeviceState, delay_s: float) -> Control:
         """Say whether a state is held, normal or taken."""
+        if self.steps and self.steps[-1].shown_at is not None and self.closed_at is not None:
+            undone = not self.covered and same(self.last, self.original)
+            self.outlived |= undone and now > self.closed_at + WATCH_RELEASED_S + delay_s
         control = self._read(now, state, delay_s)
         self.last = state.setpoints.get(self.attribute, self.last)
         self.last_other = self._other_in(state.setpoints)
@@ -62,7 +65,7 @@ class SetpointChange(SentSetpoint):
             if call.origin in (Origin.PERSON, Origin.UNATTENDED) or not same(value, self.original):
                 self.wish, self.adopted = value, False
         elif self._is_replay(now, call.origin):
-            self.wish = None
+            self.wish, self.outlived = None, False
             return not self.adopted
         elif self.steps and not self._stands_at(value, state):
             # Another of our steps may be in place, and stays there if their call fails.

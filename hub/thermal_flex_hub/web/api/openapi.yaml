@@ -1001,6 +1001,9 @@ components:
             increase_s: {type: number, minimum: 0, maximum: 604800}
             preheat_s: {type: number, minimum: 0, maximum: 604800}
             recovery_s: {type: number, minimum: 0, maximum: 604800}
+            below_limit_s: {type: number, minimum: 0, maximum: 604800}
+            spare_heat_s: {type: number, minimum: 0, maximum: 604800}
+            all_heat_s: {type: number, minimum: 0, maximum: 604800}
     HourlyShares:
       type: array
       items: {type: number, minimum: 0, maximum: 1}

@@ -170,7 +170,8 @@ class Timed(Device):
         await paths.run_to(world, event.start + dies_s)
         due_in_s = world.rigs[0].appliance.controller.held_until - world.now
         world.halt()
-        assert len(cloud.commands) > 1
+        # A tank is pre-heated in one step.
+        assert len(cloud.commands) > (0 if cloud.is_drawn_on and dies_s < 0 else 1)
         ended_in_s = await world.run(8 * HOUR, until=lambda: cloud.truth == before)
         assert 0 < ended_in_s - due_in_s <= TIMER_SLACK_S
 

@@ -12,7 +12,7 @@ STEP_S = 5
 """The time between two steps that the home is cut down to, from two minutes."""
 RECOVERY_S = 4 * STEP_S
 # Whatever its lot, a tank keeps the first of its four steps at this share, and not the last.
-PART_WAY = 0.3
+PART_WAY = 0.5
 
 
 def with_short_path(quote, event_id, planned=Quote.broadcast):

@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 
 from thermal_flex_hub.cli import main
+from thermal_flex_hub.core.messages import Scheme
 from thermal_flex_hub.core.model import Pattern
 from thermal_flex_hub.core.plan import WHOLE, PathChoice, Plan
 from thermal_flex_hub.planning.quotes import Quote
@@ -22,7 +23,8 @@ def with_short_path(quote, event_id, planned=Quote.broadcast):
     hold = ((0.0, 0.0), (0.0, 1.0), (end_s + 1, 1.0))
     recovery = ((end_s + 1, PART_WAY), (end_s + RECOVERY_S, PART_WAY))
     plan = Plan(paths={Pattern.DRAWS: (PathChoice(WHOLE, (*preheat, *hold, *recovery)),)})
-    return replace(event, parameters=plan.to_wire(), lead_s=lead_s, recovery_s=RECOVERY_S)
+    event = replace(event, scheme=Scheme.PLANNED, parameters=plan.to_wire(), probability=1.0)
+    return replace(event, lead_s=lead_s, recovery_s=RECOVERY_S)
 
 
 if __name__ == "__main__":

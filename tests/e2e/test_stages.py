@@ -7,14 +7,17 @@ from signal import SIGKILL
 
 import pytest
 
-from support.harness import Appliance, until
+from support.harness import Appliance, Neighbourhood, until
 from support.harness.owner import NO_PROTECTIONS
 from tests.e2e import short_path
 from tests.e2e.helpers import TOLERANCE_S, sleep_until
 from tests.e2e.short_path import RECOVERY_S, STEP_S
+from thermal_flex_hub.simulator import FleetRow
 
 # Rests this long are a household's draws, and not a cycle.
 TANK = Appliance("Hot water", "tank", on_s=1800, off_s=9 * 3600, power_w=2500, thermometer=True)
+# With these the hub has something to sell, whatever it expects of one tank at this hour.
+FRIDGES = FleetRow(count=20, on_s=1500, off_s=2700, power_w=80)
 LOWEST_C, BAND_BOTTOM_C, USUAL_C, HIGHEST_C = 50, 55, 60, 65
 STATUS = "sensor.hot_water_status"
 WITHIN_S = 5
@@ -50,9 +53,10 @@ async def test_a_tank_goes_through_its_stages(start_home, release, killed, notic
     registry = hass.folder / ".storage/core.entity_registry"
     await until("the registry", lambda: registry.exists() and STATUS in registry.read_text())
 
-    began = time.time()
-    event = await hub.request(start=began + notice_s, duration_s=duration_s, scheme="planned")
-    await hub.acknowledged(event["id"])
+    async with Neighbourhood(hub, [FRIDGES], homes=1):
+        began = time.time()
+        event = await hub.request(start=began + notice_s, duration_s=duration_s, scheme="indivred")
+        await hub.acknowledged(event["id"])
     await owner.wait_for(STATUS, "preheating")
     if killed:
         await hass.stop(SIGKILL)

@@ -18,17 +18,17 @@ def has_stages(event, profile, preheats):
 
 
 @pytest.mark.parametrize(
-    ("kind", "choices", "duration_s", "stages"),
-    [("drawn_tank", TANK, HOUR / 2, STAGES[2:]), ("climate", ROOM, 2 * HOUR, STAGES)],
+    ("kind", "choices", "stages"),
+    [("drawn_tank", TANK, STAGES[2:]), ("climate", ROOM, STAGES)],
 )
-async def test_it_goes_through_the_stages_of_a_plan(world, kind, choices, duration_s, stages):
+async def test_it_goes_through_the_stages_of_a_plan(world, kind, choices, stages):
     rig = await world.add(kind, choices=choices)
     (profile,) = map(Profile.from_wire, world.home.offer())
     # A fleet's tanks are drawn on at every hour, and this one only at three.
     neighbour = replace(profile, hourly_duty=profile.hourly_duty and (0.2,) * 24)
     fleet = Fleet.of(replace(neighbour, id=f"neighbour-{n}") for n in range(500))
     now = world.home.schedule.now()
-    request = FlexRequest(start=now + 3.5 * HOUR, duration_s=duration_s)
+    request = FlexRequest(start=now + 3.5 * HOUR, duration_s=2 * HOUR)
     answer = quote(fleet, request, conditions=Conditions(now=now))
     events = (answer.broadcast(f"event-{n}") for n in range(100))
     event = next(event for event in events if has_stages(event, profile, "preheating" in stages))

@@ -23,6 +23,8 @@ PLUG_LOCKOUT_S, THERMOSTAT_LOCKOUT_S = 5 * 60.0, 20 * 60.0
 RECOVERY_S = 3 * HOUR_S
 # This stores about one shower in a household's tank, and adds little to its standing loss.
 TANK_PREHEAT_K = 5.0
+# Water that is kept at this can still be showered in.
+LOW_SETPOINT_C = 40.0
 
 
 class ApplianceType(StrEnum):
@@ -181,6 +183,8 @@ class ApplianceOptions:
 
     None if its owner was never asked: it is not pre-heated, but may run early.
     """
+    allow_low_setpoint: bool = False
+    """Whether a tank's setpoint may be stepped below `low_c`, which its thermometer still guards."""
 
     @classmethod
     def defaults(cls, traits: ApplianceTraits) -> Self:
@@ -248,6 +252,14 @@ class ApplianceConfig:
         return self.options.drift_k if self.options.allow_increase else 0.0
 
     @property
+    def low_setpoint_c(self) -> float | None:
+        """How low a stepped hold may set a tank that may drift, if that is below its limit."""
+        options, entities = self.options, self.entities
+        drifts = entities.is_tank and entities.can_step and (options.drift_k or options.widen_band)
+        applies = drifts and options.allow_low_setpoint and options.low_c > LOW_SETPOINT_C
+        return LOW_SETPOINT_C if applies else None
+
+    @property
     def max_recovery_s(self) -> float:
         """How long after the longest pause its setpoint may still be stepping back."""
         return RECOVERY_S if self.entities.can_step and self.options.drift_k else 0.0
@@ -270,6 +282,7 @@ class ApplianceConfig:
             widen_band=options.widen_band,
             drift_k=options.drift_k if self.entities.has_thermometer else 0.0,
             preheat_k=self.preheat_k,
+            lowest_setpoint_c=self.low_setpoint_c,
             max_recovery_s=self.max_recovery_s,
             has_thermometer=self.entities.has_thermometer,
             senses_running=senses_running,

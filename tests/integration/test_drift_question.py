@@ -130,6 +130,20 @@ async def test_a_new_tank_is_raised_only_with_consent(
     assert (allowed(world)[1], may_increase(world)) == (preheat_k, increases)
 
 
+@pytest.mark.parametrize(
+    ("drift", "advanced", "lowest_c"),
+    [
+        ("recommended", {}, None),
+        ("none", {"allow_low_setpoint": True}, None),
+        ("recommended", {"allow_low_setpoint": True}, 40),
+    ],
+)
+async def test_a_lower_setpoint_needs_drift_and_its_own_consent(world, drift, advanced, lowest_c):
+    await answer(world, await new_form(world, "water_heater"), drift=drift, advanced=advanced)
+    (appliance,) = world.home.appliances.values()
+    assert appliance.controller.settings.lowest_setpoint_c == lowest_c
+
+
 async def test_an_early_run_keeps_to_the_degrees_that_were_consented_to(world):
     plant = {"setpoint_c": 55.0, "half_band_c": 3.0}
     rig = await world.add("water_heater", choices=TANK, plant=plant, position_s=ON_S + 1200)

@@ -39,3 +39,16 @@ async def test_it_goes_through_the_stages_of_a_plan(world, kind, choices, stages
     assert appliance_events(world)[-len(stages) :] == stages
     assert min(rig.device.calls) < rig.device.usual_c == rig.device.calls[-1]
     assert not world.issues
+
+
+@pytest.mark.parametrize("hours", [0.5, 1, 2])
+async def test_a_well_mixed_tank_is_worth_no_less_for_being_stepped(world, hours):
+    await world.add("drawn_tank", choices=TANK)
+    (profile,) = map(Profile.from_wire, world.home.offer())
+    stepped = replace(profile, hourly_duty=(0.2,) * 24)
+    request = FlexRequest(start=world.home.schedule.now(), duration_s=hours * HOUR)
+    with_steps, paused = (
+        quote(Fleet.of([each] * 500), request).expected_w
+        for each in (stepped, replace(stepped, stepping=None))
+    )
+    assert with_steps > 0.7 * paused > 0

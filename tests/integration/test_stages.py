@@ -63,6 +63,33 @@ async def test_an_increase_lasts_for_hours(world):
     assert float(rig.state("sensor", "energy_shifted")) > 0.5
 
 
+async def test_a_lower_setpoint_is_used_only_until_the_thermometer_shows_the_limit(world):
+    rig = await world.add("drawn_tank", choices=TANK | {"allow_low_setpoint": True})
+    (offer,) = world.home.offer()
+    assert 0 < offer["stepping"]["below_limit_s"] < offer["stepping"]["reduce_s"]
+    event = await paths.announce(world, 30, preheats=False)
+    await run_to(world, event.start + 0.75 * HOUR)
+    assert 40 <= rig.plant.setpoint_c <= 41
+    rig.plant.temperature_c = 49.5
+    await world.run(180)
+    assert (rig.plant.setpoint_c, world.reasons) == (rig.device.usual_c, ["measured_limit"])
+
+
+async def test_taking_back_the_lower_setpoint_ends_a_hold_that_uses_it(world):
+    rig = await paths.holding(world, choices={"allow_low_setpoint": True})
+    await run_to(world, world.event.start + 0.75 * HOUR)
+    assert rig.plant.setpoint_c < 50
+    rig.appliance.choose(allow_low_setpoint=False)
+    await world.run(180)
+    assert rig.plant.setpoint_c == rig.device.usual_c
+
+
+async def test_an_ordinary_pause_never_uses_the_lower_setpoint(world):
+    rig = await world.add("drawn_tank", choices=TANK | {"allow_low_setpoint": True})
+    goal = rig.appliance.goal(Direction.REDUCE)
+    assert rig.appliance.driver.actuator.prepare("event", goal).moved >= 50
+
+
 async def test_a_tank_without_consent_is_held_but_never_raised(world):
     rig = await world.add("drawn_tank", choices=TANK | {"allow_hotter": False})
     (offer,) = world.home.offer()

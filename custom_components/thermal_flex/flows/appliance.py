@@ -207,6 +207,7 @@ class ApplianceFlow(ConfigSubentryFlow):
             # A fridge's limits and protections are not a water heater's.
             names = ["min_run_s", "min_rest_s", "max_pause_s", "low_c", "high_c"]
             names += ["widen_band", "use_own_band", "drift_k", "allow_hotter"]
+            names.append("allow_low_setpoint")
             options = replace(options, **{name: getattr(defaults, name) for name in names})
         if entities.can_raise_tank and not before.entities.can_raise_tank:
             options = replace(options, allow_hotter=False)

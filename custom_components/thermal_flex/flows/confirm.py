@@ -38,7 +38,7 @@ _MINUTES = {
     "min_rest_minutes": "min_rest_s",
 }
 _TEMPERATURES = {"low_temperature": "low_c", "high_temperature": "high_c"}
-_FLAGS = ("widen_band", "use_own_band", "allow_increase")
+_FLAGS = ("widen_band", "use_own_band", "allow_low_setpoint", "allow_increase")
 
 
 def confirm_schema(
@@ -64,6 +64,8 @@ def confirm_schema(
         add("widen_band", options.widen_band, BooleanSelector())
     if entities.has_thermometer and entities.traits.category is Category.WATER_HEATER:
         add("use_own_band", options.use_own_band, BooleanSelector())
+    if entities.is_tank and entities.can_step:
+        add("allow_low_setpoint", options.allow_low_setpoint, BooleanSelector())
     if not entities.is_plug:
         add("allow_increase", options.allow_increase, BooleanSelector())
     add("events_per_day", options.events_per_day, number_box(0, MAX_EVENTS_PER_DAY, 1))
@@ -137,6 +139,9 @@ def describe(
     else:
         shift = difference(hass, entities.traits.max_shift_c)
         risks = [text(hass, "common.risk_thermostat", shift=shift, low=low, high=high)]
+    if config.low_setpoint_c is not None:
+        lowest = degrees(hass, config.low_setpoint_c)
+        risks.append(text(hass, "common.risk_low_setpoint", lowest=lowest))
     if entities.traits.category in (Category.FRIDGE, Category.FREEZER):
         risks.append(text(hass, "common.risk_medicines"))
     if entities.traits.category is Category.WATER_HEATER:

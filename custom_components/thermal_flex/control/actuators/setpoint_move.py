@@ -51,7 +51,7 @@ def moved_setpoint(
             wanted = max(wanted, sign * (own - original) + degrees * 2 * _CLEARANCE_C)
 
     step = _step(state, unit, step_c)
-    room = _room(state, attribute, goal, unit, sign)
+    room = _room(state, attribute, goal, unit)
     most = floor(room / step + _ROUNDING)
     least = min(ceil(wanted / step - _ROUNDING), most)
     if step * least <= max(needed, 0.0):
@@ -72,7 +72,8 @@ def possible_shifts_k(
     A value that the owner or a schedule uses is left out, as it could not be told from theirs.
     """
     step_k = _step(state, device_unit, step_c) / rate_from_celsius(1.0, device_unit)
-    room_k = _room(state, attribute, goal, unit, _sign(goal)) / rate_from_celsius(1.0, unit)
+    room = _room(state, attribute, goal, unit, stepped=True)
+    room_k = room / rate_from_celsius(1.0, unit)
     least = 1 if device_unit == unit else ceil(_LEAST_CONVERTED_K / step_k - _ROUNDING)
     shifts_k = (step_k * steps for steps in range(least, floor(room_k / step_k + _ROUNDING) + 1))
     original = float(state.attributes[attribute])
@@ -85,8 +86,9 @@ def shifted(original: float, shift_k: float, goal: Goal, unit: str) -> float:
 
 
 def is_within_limits(setpoint: float, goal: Goal, unit: str) -> bool:
-    """Say whether a moved setpoint stops short of the owner's limit on its side."""
-    return _sign(goal) * (setpoint - from_celsius(_bound_c(goal), unit)) <= _SHOWN_ROUNDING
+    """Say whether a stepped setpoint stops short of the owner's limit on its side."""
+    bound = from_celsius(_low_setpoint_c(goal) or _bound_c(goal), unit)
+    return _sign(goal) * (setpoint - bound) <= _SHOWN_ROUNDING
 
 
 def _sign(goal: Goal) -> int:
@@ -111,13 +113,18 @@ def _bound_c(goal: Goal) -> float:
     return lowest_setpoint_c(goal.config, goal.model)
 
 
-def _room(state: State, attribute: str, goal: Goal, unit: str, sign: int) -> float:
+def _low_setpoint_c(goal: Goal) -> float | None:
+    return goal.config.low_setpoint_c if goal.direction is Direction.REDUCE else None
+
+
+def _room(state: State, attribute: str, goal: Goal, unit: str, *, stepped: bool = False) -> float:
     """How far the setpoint may go."""
-    attributes, bound_c = state.attributes, _bound_c(goal)
+    low_c = _low_setpoint_c(goal) if stepped else None
+    attributes, bound_c, sign = state.attributes, low_c or _bound_c(goal), _sign(goal)
     original, degrees = float(attributes[attribute]), rate_from_celsius(1.0, unit)
     device_bound = number(attributes.get("max_temp" if sign > 0 else "min_temp"))
     room = min(
-        degrees * goal.config.entities.traits.max_shift_c,
+        inf if low_c else degrees * goal.config.entities.traits.max_shift_c,
         sign * (from_celsius(bound_c, unit) - original),
         inf if device_bound is None else sign * (device_bound - original),
     )

@@ -12,6 +12,8 @@ from ..model import HOUR_S, HOURS, ApplianceModel, HeatStore, shortfall_at
 _SEEN_FALL_K = 2.5
 ABOVE_MAINS_K = 48.0
 """How much warmer a tank typically is than the water that refills it."""
+DEADBAND_K = 5.5
+"""That of a typical tank's thermostat."""
 # A layered tank's shortest runs reheat only the bottom. They would warm all of it by about this.
 _BAND_RUN_K = 1.6
 # Its household's deepest draw has taken no less of it than this.
@@ -33,7 +35,9 @@ def capacity_s(model: ApplianceModel, store: HeatStore, limit_c: float | None) -
 def running_s_per_k(store: HeatStore) -> float:
     """Return the running time that warms it by a degree, which a thermometer in layers cannot."""
     least_s = store.deepest_s / ABOVE_MAINS_K
-    return min(max(store.band_s / _BAND_RUN_K, least_s), least_s / _DEEPEST_DRAW)
+    layered_s = min(max(store.band_s / _BAND_RUN_K, least_s), least_s / _DEEPEST_DRAW)
+    # In one that is well mixed, every run warms all of it through the deadband.
+    return max(layered_s, store.band_s / DEADBAND_K)
 
 
 def shortfall_s(store: HeatStore, position_s: float, carried_s: float | None) -> float:

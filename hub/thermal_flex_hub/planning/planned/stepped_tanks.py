@@ -6,6 +6,7 @@ saves only on the water around it, and then on the rest as that is drawn off.
 
 import numpy as np
 
+from thermal_flex_hub.core.controller.stored_heat import ABOVE_MAINS_K, DEADBAND_K
 from thermal_flex_hub.core.model import Direction
 
 from ..pool import Floats, Pool
@@ -34,6 +35,9 @@ class SteppedTankSample(TankSample):
         leaks = (step_s * self._loss[self._of] / np.maximum(own.all_heat_s, step_s)).astype(
             np.float32
         )
+        # The more of it a run through the deadband warms, the better mixed it is.
+        mixed = self._band_s * (ABOVE_MAINS_K / DEADBAND_K) / np.maximum(own.all_heat_s, 1.0)
+        at_once = np.clip(mixed, _AT_ONCE, 1.0).astype(np.float32)
         within_s = (own.step_s - own.below_limit_s + 1).astype(np.float32)
         deficit_s, upper_s, cold_s = np.zeros((3, *shifts_s.shape[1:]), dtype=np.float32)
         too_low = cold_s > 0
@@ -51,7 +55,7 @@ class SteppedTankSample(TankSample):
             shift_s = np.where(cold_s < limit_s, shift_s, np.minimum(shift_s, 0))
             too_low = shift_s > within_s
             upper_s += np.maximum(shift_s - upper_s, 0) * np.minimum(added_s / turnover_s, 1)
-            full_s = upper_s + _AT_ONCE * (shift_s - upper_s)
+            full_s = upper_s + at_once * (shift_s - upper_s)
             calling |= deficit_s - full_s >= self._band_s
             np.minimum(upper_s, shift_s, out=upper_s, where=calling)
             lack_s = deficit_s - np.minimum(full_s, shift_s)

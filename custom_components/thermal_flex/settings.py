@@ -184,7 +184,7 @@ class ApplianceOptions:
     None if its owner was never asked: it is not pre-heated, but may run early.
     """
     allow_low_setpoint: bool = False
-    """Whether a tank's setpoint may be stepped below `low_c`, which its thermometer still guards."""
+    """Whether a tank's setpoint may be stepped below `low_c`, which its thermometer guards."""
 
     @classmethod
     def defaults(cls, traits: ApplianceTraits) -> Self:

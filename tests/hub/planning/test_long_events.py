@@ -60,6 +60,10 @@ def test_a_cap_binds_the_pre_heating_too(pattern):
     assert -quarters(answer.draft.lead_w).min() <= 0.18 * answer.baseline_w
 
 
+def test_tanks_are_pre_heated_for_a_single_hour_too():
+    assert planned(stepped(Pattern.DRAWS), 1).preheat_peak_w > 0
+
+
 def test_owners_who_have_not_agreed_are_not_counted_on_to_pre_heat():
     unwilling = [
         replace(p, stepping=replace(p.stepping, preheat_s=0)) for p in stepped(Pattern.DRAWS)

@@ -90,15 +90,17 @@ class Programme:
             ([-1.0], -spans, _OVERSHOOT * spans, prices[self._owners] * self._pauses)
         )
         highs.changeColsCost(len(costs), np.arange(len(costs)), costs)
-        self._allow(0.0)
+        self._allow(allowed := 0.0)
         self._pivots = _PIVOTS
         for _ in range(_MAX_ROUNDS):
             if not self._run():
                 break
-            level = highs.getSolution().col_value[0]
-            if not self._grow(prices, capped=np.isfinite(level_w)):
+            level = max(highs.getSolution().col_value[0], 0.0)
+            before, allowed = allowed, min(leeway * level, _MOST_LEEWAY) + sag * level
+            # A few schedules may all be known before there is a level to allow anything above.
+            if not self._grow(prices, capped=np.isfinite(level_w)) and allowed - before < _GAP:
                 break
-            self._allow(min(leeway * max(level, 0.0), _MOST_LEEWAY) + sag * max(level, 0.0))
+            self._allow(allowed)
         else:
             self._run()
         shares = np.array(highs.getSolution().col_value[self._fixed :])

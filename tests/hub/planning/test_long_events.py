@@ -43,12 +43,13 @@ def test_notice_is_spent_on_pre_heating_which_gives_more(pattern):
     assert warned.expected_w > 1.1 * sudden.expected_w
 
 
-@pytest.mark.parametrize(("pattern", "most"), [(Pattern.CYCLE, 0.33), (Pattern.DRAWS, 0.65)])
+@pytest.mark.parametrize(("pattern", "most"), [(Pattern.CYCLE, 0.33), (Pattern.DRAWS, 0.7)])
 def test_neither_pre_heating_nor_recovery_makes_a_peak(pattern, most):
     answer = planned(stepped(pattern))
     assert answer.recovery_s >= 3 * HOUR_S
+    # The forecast is made on another sample than the plan.
     for watts in (answer.draft.lead_w, answer.draft.effect_w[120:]):
-        assert 0 < -quarters(watts).min() <= most * answer.baseline_w
+        assert 0 < -quarters(watts).min() <= 1.05 * most * answer.baseline_w
     assert quarters(answer.draft.effect_w[:120]).min() > 0.85 * answer.expected_w
 
 

@@ -54,7 +54,7 @@ def test_tanks_and_settings(read):
         (f"{HEADER},type\n1,10,60,90,oven", "must be fridge, freezer or tank"),
         (f"{HEADER},floor\n1,10,60,90,50", "Did you mean floor_c"),
         (f"{HEADER},control\n1,10,60,90,relay", "must be plug or thermostat"),
-        (f"{HEADER},type,lowest_setpoint_c\n1,,,3000,tank,30", "must be from 40 to 55"),
+        (f"{HEADER},type,lowest_setpoint_c\n1,,,3000,tank,30", "must be from 40 to 60"),
     ],
 )
 def test_a_bad_fleet_is_refused_with_the_cause(read, text, message):

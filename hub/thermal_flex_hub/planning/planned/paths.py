@@ -18,6 +18,8 @@ from .room_sample import MASS_DOUBT, RoomSample
 from .stepped_tanks import SteppedTankSample
 
 _ROOM_CLASSES = 48
+# Two rows of so many leave room in a broadcast for the tables.
+_MOST_PATHS = 40
 _SEARCH_TANKS, _FORECAST_TANKS = 3000, 12_000
 # A short event is followed in shorter steps, down to these.
 _LEAST_EVENT_STEPS, _LEAST_STEP_S = 3, 120.0
@@ -88,7 +90,8 @@ class Paths:
 
     def row(self, keys: Ints, shares: Floats, minutes: int) -> tuple[PathRow, GroupForecast | None]:
         """Turn the programme's shares into a row, and forecast that."""
-        chances = thousandths(shares)
+        largest = np.argsort(-shares, kind="stable")[:_MOST_PATHS]
+        keys, chances = keys[largest], thousandths(shares[largest])
         keys, chances = keys[chances > 0], chances[chances > 0]
         row = tuple(
             PathChoice(int(p), self._paths[key]) for p, key in zip(chances, keys, strict=True)

@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 
 from thermal_flex_hub.core.model import MINUTE_S
-from thermal_flex_hub.core.plan import WHOLE, PlanChoice, Row
+from thermal_flex_hub.core.plan import MAX_CHOICES, WHOLE, PlanChoice, Row
 
 from ..pool import Floats, Ints, Pool
 from ..potential import recovery_s
@@ -18,7 +18,7 @@ _STIRRED = 2.5
 # Choices times tanks times steps.
 _EFFORT = 8e6
 _FORECAST_TANKS = 12_000
-# Where nothing limits the rebound, releases are still spread out, over this many times.
+# Where nothing limits the rebound, releases are still spread out, over up to this many times.
 _STAGGER_STEPS = 12
 
 
@@ -52,10 +52,11 @@ class Tanks:
         """Turn the programme's shares into choices, and forecast those on a fresh sample."""
         choices = self._choices[keys]
         if not self._grid.limits_rebound:
-            delays_s = np.linspace(0, recovery_s(self._request.duration_s), _STAGGER_STEPS)
-            choices = np.repeat(choices, _STAGGER_STEPS, axis=0)
+            steps = min(_STAGGER_STEPS, MAX_CHOICES // max(len(keys), 1))
+            delays_s = np.linspace(0, recovery_s(self._request.duration_s), steps)
+            choices = np.repeat(choices, steps, axis=0)
             choices[:, 4] += np.tile(delays_s.astype(np.intp), len(keys))
-            shares = np.repeat(shares, _STAGGER_STEPS) / _STAGGER_STEPS
+            shares = np.repeat(shares, steps) / steps
         chances = thousandths(shares)
         choices, chances = choices[chances > 0], chances[chances > 0]
         row = tuple(PlanChoice(int(p), *c.tolist()) for p, c in zip(chances, choices, strict=True))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import ceil, inf
 from statistics import fmean
 
+from ..controller.stored_heat import DEADBAND_K
 from ..model import HOUR_S, HOURS, Calibration, HeatStore
 from .held_hours import Hours
 from .hygiene import SETTLE_S, is_preheated
@@ -27,8 +28,6 @@ _BUSIEST = 0.4
 # A run makes its own hour look busy, so the hours around it count as well.
 _AROUND_H = range(-2, 3)
 _STANDING_TAIL = 0.01
-# A tank that has stood further below its top than this was kept off by a timer, not by its band.
-_USUAL_DEADBAND_K = 5.5
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -68,7 +67,8 @@ def study_tank(curve: Curve, phases: list[Phase], raises: list[Span]) -> Tank | 
     ordinary = [run for run, peak in zip(runs, peaks, strict=True) if peak <= top_c + margin_c]
     cut_in_c = min(median(curve.at(run.start) for run in ordinary), top_c - curve.resolution_c)
     # High in a layered tank, most runs begin while the thermometer still shows the top of the band.
-    cut_in_c = min(cut_in_c, max(_lowest_standing_c(curve, phases), top_c - _USUAL_DEADBAND_K))
+    # One that has stood more than a deadband below its top was kept off by a timer.
+    cut_in_c = min(cut_in_c, max(_lowest_standing_c(curve, phases), top_c - DEADBAND_K))
 
     # A draw is a steep drop that is soon over, so the median slope is the one between draws.
     heating = weighted_quantile(

@@ -13,7 +13,7 @@ from thermal_flex_hub.core.model import HOUR_S, Direction
 from ..pool import Floats, Pool, duty_at
 from ..request import FlexRequest
 
-# A room's cycles show its air alone, so the rest is that of a typical house in GridLAB-D's model:
+# A room's cycles show its air alone, so the rest is that of a typical simulated house:
 # how many times as much heat its mass holds, how late that follows the air, and how quickly the
 # air alone would follow the outdoors.
 _MASS_PER_AIR = 4.7
